@@ -1,0 +1,1 @@
+"""limma-trend with a variance prior learned from the data."""
