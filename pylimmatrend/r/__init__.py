@@ -1,0 +1,1 @@
+"""Baselines and preprocessing that R computes. R starts on the first call that needs it."""

@@ -1,0 +1,73 @@
+"""R's values as NumPy and pandas values, the same from a live R as from a saved file."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+# The attributes that `decode` reads; a source need not convert any other.
+ATTRIBUTES = ("names", "dim", "dimnames", "class", "levels", "row.names")
+NA_INTEGER = np.iinfo(np.int32).min
+
+
+class RList(dict[str, Any]):
+    """An R list and its classes. An element without a name of its own is keyed "[[position]]"."""
+
+    def __init__(self, items: Iterable[tuple[str, Any]] = (), classes: Iterable[str] = ()) -> None:
+        super().__init__(items)
+        self.classes = tuple(classes)
+
+
+def with_missing(integers: np.ndarray, *, logical: bool) -> np.ndarray:
+    """R's integers or logicals, as floats with NaN if any is NA."""
+    missing = integers == NA_INTEGER
+    if missing.any():
+        return np.where(missing, np.nan, integers)
+    return integers.astype(bool if logical else np.int64)
+
+
+def decode(content: np.ndarray | list[Any], attributes: Mapping[str, Any]) -> Any:
+    """Build the value of an R vector or list whose elements and attributes are already decoded.
+
+    A factor gives a Categorical, a data frame or a matrix with dimnames a DataFrame, any other
+    vector or array an ndarray, and any other list an `RList`.
+    """
+    classes = list(attributes.get("class", ()))
+    if isinstance(content, list):
+        names = attributes.get("names", [""] * len(content))
+        if "data.frame" in classes:
+            return _data_frame(list(names), content, attributes.get("row.names"))
+        items = RList(classes=classes)
+        for position, (name, item) in enumerate(zip(names, content, strict=True), start=1):
+            items[name if name and name not in items else f"[[{position}]]"] = item
+        return items
+    if "factor" in classes:
+        # Looked up by value, because R allows NA as a level and pandas does not.
+        levels = np.array([None, *attributes["levels"]], dtype=object)
+        values = levels[np.nan_to_num(content).astype(np.intp)]
+        return pd.Categorical(values, categories=pd.unique(levels[pd.notna(levels)]))
+    if "dim" not in attributes:
+        return content
+    array = content.reshape(tuple(attributes["dim"]), order="F")
+    if array.ndim != 2 or "dimnames" not in attributes:
+        return array
+    rows, columns = attributes["dimnames"].values()
+    return pd.DataFrame(array, index=rows, columns=columns)
+
+
+def _data_frame(names: list[str], columns: list[Any], row_names: Any) -> pd.DataFrame:
+    flat: list[tuple[str, Any]] = []
+    for name, column in zip(names, columns, strict=True):
+        if isinstance(column, RList):
+            flat.append((name, pd.Series(list(column.values()), dtype=object)))
+        elif np.ndim(column) == 2:  # a matrix or a data frame held in one column
+            inner = pd.DataFrame(column).reset_index(drop=True)
+            flat.extend((f"{name}.{label}", values) for label, values in inner.items())
+        else:
+            flat.append((name, column))
+    frame = pd.DataFrame({position: values for position, (_, values) in enumerate(flat)})
+    frame.columns = pd.Index([name for name, _ in flat])
+    if row_names is not None and row_names.dtype == object:  # integer row names only count rows
+        frame.index = pd.Index(row_names)
+    return frame
