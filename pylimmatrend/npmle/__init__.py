@@ -1,0 +1,38 @@
+"""Maximum-likelihood mixture weights. The solver sees only a likelihood matrix."""
+
+from __future__ import annotations
+
+from pylimmatrend.arrays import Floats
+from pylimmatrend.npmle.certificate import Certificate, Solution, certify
+from pylimmatrend.npmle.newton import newton
+
+__all__ = ["SOLVERS", "Certificate", "Solution", "solve"]
+
+SOLVERS = ("newton", "cvxpy")
+
+
+def solve(
+    likelihood: Floats, counts: Floats, solver: str = "newton", start: Floats | None = None
+) -> Solution:
+    """Maximise Σ countsᵢ log (likelihood · w)ᵢ over the weights w ≥ 0 that sum to 1.
+
+    Args:
+        likelihood: rows × atoms, with neighbouring atoms in neighbouring columns. A row may be
+            scaled freely, and needs one positive entry. Column-major order is quickest.
+        counts: each row's positive weight.
+        solver: "newton", with cvxpy as its fallback, or "cvxpy".
+        start: weights for Newton's method to start from.
+    """
+    shares = counts / counts.sum()
+    found = []
+    if solver == "newton":
+        found.append(certify(likelihood, shares, *newton(likelihood, shares, start), "newton"))
+        if found[0].certificate.converged:
+            return found[0]
+
+    from pylimmatrend.npmle.conic import conic
+
+    answer = conic(likelihood, shares, required=not found)
+    if answer is not None:
+        found.append(certify(likelihood, shares, *answer, "cvxpy"))
+    return min(found, key=lambda solution: solution.certificate.gap)

@@ -1,0 +1,1 @@
+"""Tests, intervals and adjustment, written once against the posterior of σ²."""
