@@ -7,6 +7,7 @@ from pylimmatrend.priors.base import PriorFamily
 from pylimmatrend.priors.discrete import RegNPMLE, UntrendedNPMLE
 from pylimmatrend.priors.invchi2 import RegInvChi2, UntrendedInvChi2
 from pylimmatrend.priors.map import MAP
+from pylimmatrend.priors.smooth import SmoothNPMLE
 from pylimmatrend.priors.stratified import StratifiedNPMLE
 from pylimmatrend.priors.t_test import TTest
 
@@ -17,6 +18,7 @@ _FAMILIES: tuple[type[PriorFamily], ...] = (
     RegInvChi2,
     RegNPMLE,
     StratifiedNPMLE,
+    SmoothNPMLE,
     MAP,
 )
 FAMILIES = {family.name: family for family in _FAMILIES}
