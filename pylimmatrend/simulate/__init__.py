@@ -1,0 +1,24 @@
+"""Simulations with a known truth: each method's false discovery rate and power.
+
+table = lt.simulate.run("table1", ["limma_trend", "reg_npmle", "oracle"], replicates=20)
+matrix, samples, truth = lt.simulate.draw("twopoint_trend_K6", seed=1)
+"""
+
+from pylimmatrend.simulate.catalog import settings
+from pylimmatrend.simulate.dataset import Dataset, draw
+from pylimmatrend.simulate.laws import InvChi2, LogNormal, PointMasses
+from pylimmatrend.simulate.methods import PAPER_METHODS
+from pylimmatrend.simulate.setting import Setting
+from pylimmatrend.simulate.study import run
+
+__all__ = [
+    "PAPER_METHODS",
+    "Dataset",
+    "InvChi2",
+    "LogNormal",
+    "PointMasses",
+    "Setting",
+    "draw",
+    "run",
+    "settings",
+]

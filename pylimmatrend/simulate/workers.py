@@ -1,0 +1,104 @@
+"""Running tasks on an executor, by default local processes, with a progress bar."""
+
+from __future__ import annotations
+
+import signal
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Executor, as_completed
+from contextlib import ExitStack
+from operator import call
+from typing import Any, TypeVar
+
+from tqdm.auto import tqdm
+
+from pylimmatrend.errors import InputError
+from pylimmatrend.priors.base import check_count
+
+Task = TypeVar("Task", bound=Callable[[], Any])
+
+_ONE_THREAD = dict.fromkeys(
+    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
+)
+# After a kill, this is how long an orphaned worker waits for more work.
+_IDLE_SECONDS = 10
+
+
+def check_workers(workers: int | None, executor: object) -> None:
+    """Refuse a bad choice of where to run."""
+    if workers is not None:
+        check_count("workers", workers, 1, 1024)
+    if executor is None:
+        return
+    if workers is not None:
+        raise InputError("Give workers or executor, not both: an executor has its own workers.")
+    if not isinstance(executor, Executor):
+        raise InputError(
+            "executor must be a concurrent.futures.Executor, such as Dask's "
+            f"client.get_executor(): got {type(executor).__name__}."
+        )
+
+
+def run_tasks(
+    tasks: Sequence[Task],
+    keep: Callable[[Task, Any], None],
+    *,
+    workers: int | None,
+    executor: Executor | None,
+    progress: bool | None,
+    already_done: int = 0,
+) -> None:
+    """Call every task, and hand each to `keep` with its value as soon as it ends.
+
+    With `progress=None`, the bar shows on a terminal or in a notebook only.
+    """
+    with ExitStack() as cleanup:
+        if executor is None:
+            executor = _local_processes(workers, len(tasks), cleanup)
+        bar = tqdm(
+            total=already_done + len(tasks),
+            initial=already_done,
+            unit="replicate",
+            disable=None if progress is None else not progress,
+        )
+        cleanup.enter_context(bar)
+        finished = _finished(tasks, executor, cleanup)
+        for task, value in finished:
+            keep(task, value)
+            bar.update()
+
+
+def _finished(
+    tasks: Sequence[Task], executor: Executor | None, cleanup: ExitStack
+) -> Iterator[tuple[Task, Any]]:
+    if executor is None:
+        yield from ((task, task()) for task in tasks)
+        return
+    task_of = {}
+    for task in tasks:
+        task_of[future := executor.submit(call, task)] = task
+        cleanup.callback(future.cancel)
+    for future in as_completed(task_of):
+        yield task_of[future], future.result()
+
+
+def _local_processes(workers: int | None, tasks: int, cleanup: ExitStack) -> Executor | None:
+    """A pool, or None where this process is enough.
+
+    loky starts fresh interpreters, so a live R is never forked, and it does not run the user's
+    script again, so that needs no `__main__` guard.
+    """
+    import loky
+
+    count = min(workers or loky.cpu_count(), tasks)
+    if count <= 1:
+        return None
+    pool = loky.ProcessPoolExecutor(
+        count,
+        timeout=_IDLE_SECONDS,
+        env=_ONE_THREAD,
+        # Ctrl-C reaches every process of the terminal; the parent alone answers it.
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+    )
+    cleanup.callback(pool.shutdown, kill_workers=True)
+    return pool
