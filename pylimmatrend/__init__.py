@@ -1,1 +1,56 @@
-"""limma-trend with a variance prior learned from the data."""
+"""limma-trend with a variance prior learned from the data.
+
+    fit = lt.lm_fit(y, "~ group", samples=sheet)
+    fit = lt.contrasts_fit(fit, {"treated_vs_control": ("group", "treated", "control")})
+    lt.ebayes(fit).top_table(n=20)
+
+Every name is imported on first use, so that a command pays only for what it runs.
+"""
+
+from importlib import import_module as _import_module
+from typing import TYPE_CHECKING as _TYPE_CHECKING
+
+from pylimmatrend._version import __version__ as __version__
+
+_SUBMODULES = ("plot", "r", "report", "simulate")
+_HOMES = {
+    "lm_fit": "api.linear",
+    "contrasts_fit": "api.linear",
+    "ebayes": "api.ebayes",
+    "compare": "api.compare",
+    "LinearFit": "results.fit",
+    "Result": "results.result",
+    "Comparison": "results.comparison",
+    "Prior": "priors.base",
+    "TTest": "priors.t_test",
+    "UntrendedInvChi2": "priors.invchi2",
+    "RegInvChi2": "priors.invchi2",
+    "UntrendedNPMLE": "priors.discrete",
+    "RegNPMLE": "priors.discrete",
+    "StratifiedNPMLE": "priors.stratified",
+    "MAP": "priors.map",
+    "PyLimmaTrendError": "errors",
+    "InputError": "errors",
+    "RError": "errors",
+    "PyLimmaTrendWarning": "errors",
+    "Notice": "errors",
+}
+__all__ = [*_HOMES]
+
+if _TYPE_CHECKING:
+    from pylimmatrend.api.compare import compare as compare
+    from pylimmatrend.api.ebayes import ebayes as ebayes
+    from pylimmatrend.api.linear import contrasts_fit as contrasts_fit
+    from pylimmatrend.api.linear import lm_fit as lm_fit
+else:
+
+    def __getattr__(name: str) -> object:
+        if name in _SUBMODULES:
+            return _import_module(f"pylimmatrend.{name}")
+        if name not in _HOMES:
+            raise AttributeError(f"module 'pylimmatrend' has no attribute {name!r}")
+        globals()[name] = value = getattr(_import_module(f"pylimmatrend.{_HOMES[name]}"), name)
+        return value
+
+    def __dir__() -> list[str]:
+        return [*__all__, *_SUBMODULES, "__version__"]

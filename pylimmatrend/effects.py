@@ -53,7 +53,7 @@ class Effects:
         correlation: Floats,
         of_constant: Floats | None = None,
     ) -> Effects:
-        """From limma's form: each row's unscaled sd, one correlation matrix, NaN for no estimate."""
+        """From limma's form: unscaled sds, one correlation matrix, NaN for no estimate."""
         absent = ~(np.isfinite(estimates) & (unscaled_sd > 0) & np.isfinite(unscaled_sd))
         sd = np.where(absent, 0.0, unscaled_sd)
         if (sd == sd[:1]).all():

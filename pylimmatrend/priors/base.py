@@ -25,6 +25,8 @@ class PriorFamily(ABC):
     """Whether the covariate must be the average intensity, whose noise the prior models."""
     follows_limma: ClassVar[bool] = False
     """Whether zero variances count as data and the average ignores weights, as in limma."""
+    conjugate: ClassVar[bool] = False
+    """Whether each row's posterior is a single inverse-χ² law."""
     nonparametric: ClassVar[bool] = False
     discrete: ClassVar[bool] = False
     """Whether the prior has only point masses, and so too light a tail when effects are few."""
@@ -34,6 +36,15 @@ class PriorFamily(ABC):
         """Fit the prior to rows that all have residual df and, if it is used, a covariate."""
 
 
+@dataclass(frozen=True)
+class CovariateSpan:
+    """The covariate that a prior was fitted on: whether it was the average, and its range."""
+
+    is_average: bool
+    low: float
+    high: float
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Prior(ABC):
     """A fitted prior: the law of σ² given the covariate.
@@ -41,10 +52,12 @@ class Prior(ABC):
     Attributes:
         family: the method and its settings.
         certificate: the solver's proof of optimality; None for a parametric prior.
+        span: the covariate that it was fitted on; None if it uses none.
     """
 
     family: PriorFamily
     certificate: Certificate | None = field(default=None, kw_only=True)
+    span: CovariateSpan | None = field(default=None, kw_only=True)
 
     @property
     def method(self) -> str:

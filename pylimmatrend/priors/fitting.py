@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from pylimmatrend.arrays import Bools
 from pylimmatrend.errors import InputError, counted, warn
-from pylimmatrend.priors.base import Prior, PriorFamily
+from pylimmatrend.priors.base import CovariateSpan, Prior, PriorFamily
 from pylimmatrend.priors.invchi2 import RegInvChi2, UntrendedInvChi2
 from pylimmatrend.variances import Variances
 
 FEWEST_NONPARAMETRIC_ROWS = 100
+_TOLERATED_OUTSIDE = 0.05
 
 
 def usable_rows(family: PriorFamily, variances: Variances) -> Bools:
@@ -51,5 +54,34 @@ def fit_prior(family: PriorFamily, variances: Variances) -> Prior:
             f"shape: it needs {FEWEST_NONPARAMETRIC_ROWS}. These results use {fallback.name}, "
             "limma's prior, instead."
         )
-        return fallback.fit(rows)
-    return family.fit(rows)
+        family = fallback
+    prior = family.fit(rows)
+    if not family.uses_covariate:
+        return prior
+    low, high = float(rows.covariate.min()), float(rows.covariate.max())
+    return replace(prior, span=CovariateSpan(rows.total_weight is not None, low, high))
+
+
+def check_reuse(prior: Prior, variances: Variances) -> None:
+    """Refuse, or warn of, a covariate that is not the one a saved prior was fitted on."""
+    check_covariate(prior.family, variances)
+    if prior.span is None:
+        return
+    if variances.total_weight is not None and not prior.span.is_average:
+        raise InputError(
+            "This prior was fitted on an external covariate, not on the average intensity. "
+            "Pass the same covariate again (covariate=, or --covariate)."
+        )
+    covariate = variances.covariate[np.isfinite(variances.covariate)]
+    outside = np.count_nonzero((covariate < prior.span.low) | (covariate > prior.span.high))
+    if variances.total_weight is None and prior.span.is_average:
+        warn(
+            "This prior was fitted on the average intensity, but is used with another covariate. "
+            "Drop the covariate, or fit a new prior."
+        )
+    elif outside > _TOLERATED_OUTSIDE * len(covariate):
+        warn(
+            f"The covariate of {counted(outside, 'row')} lies outside the range that this prior "
+            f"was fitted on ({prior.span.low:.4g} to {prior.span.high:.4g}). Check that the data "
+            "are on the same scale, or fit a new prior."
+        )

@@ -22,7 +22,7 @@ class UntrendedInvChi2(PriorFamily):
 
     name = "untrended_invchi2"
     uses_covariate = False
-    follows_limma = True
+    follows_limma = conjugate = True
 
     def fit(self, variances: Variances) -> InvChi2Prior:
         return _match_moments(self, variances, np.zeros(len(variances)))
@@ -33,7 +33,7 @@ class RegInvChi2(PriorFamily):
     """limma-trend: `eBayes(trend = TRUE)`."""
 
     name = "reg_invchi2"
-    follows_limma = True
+    follows_limma = conjugate = True
 
     def fit(self, variances: Variances) -> InvChi2Prior:
         return _match_moments(self, variances, variances.covariate)

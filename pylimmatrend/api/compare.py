@@ -1,0 +1,73 @@
+"""`compare`."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from pylimmatrend.api.ebayes import ebayes
+from pylimmatrend.api.linear import as_linear_fit
+from pylimmatrend.errors import InputError, recorded_warnings, warn
+from pylimmatrend.inputs.covariate import with_covariate
+from pylimmatrend.priors.base import PriorFamily
+from pylimmatrend.priors.fitting import FEWEST_NONPARAMETRIC_ROWS, has_too_few_rows
+from pylimmatrend.priors.names import FAMILIES
+from pylimmatrend.results.arguments import check_fraction
+from pylimmatrend.results.comparison import Comparison
+from pylimmatrend.results.fit import LinearFit
+
+Method = str | PriorFamily
+
+
+def compare(
+    fit: Any,
+    methods: Sequence[Method] | Mapping[str, Method] | None = None,
+    *,
+    alpha: float = 0.05,
+    covariate: Any = None,
+) -> Comparison:
+    """Run several methods on one fit, and count their discoveries and overlaps.
+
+    Args:
+        fit: as for `ebayes`.
+        methods: names or configured methods, or `{label: method}`. By default the paper's six,
+            and `smooth_npmle`.
+        alpha: the FDR at which to count discoveries.
+        covariate: as for `ebayes`.
+    """
+    check_fraction("alpha", alpha)
+    fit = as_linear_fit(fit)
+    chosen = _labelled(_usual_methods(fit, covariate) if methods is None else methods)
+    with recorded_warnings(silent=True) as said:
+        results = {label: ebayes(fit, each, covariate=covariate) for label, each in chosen.items()}
+    for message in said:  # once each, though most methods say the same
+        warn(message)
+    return Comparison(results, alpha)
+
+
+def _usual_methods(fit: LinearFit, covariate: Any) -> list[str]:
+    variances, _ = with_covariate(fit, covariate, plain_average=False)
+    varying = "stratified_npmle" if variances.total_weight is None else "joint_npmle"
+    names = ["t_test", "untrended_invchi2", "untrended_npmle", "reg_invchi2", "reg_npmle"]
+    names = [name for name in (*names, varying, "smooth_npmle") if name in FAMILIES]
+    possible = [name for name in names if not has_too_few_rows(FAMILIES[name](), variances)]
+    if possible != names:
+        warn(
+            f"The nonparametric methods need {FEWEST_NONPARAMETRIC_ROWS} usable rows, "
+            "so they are left out."
+        )
+    return possible
+
+
+def _labelled(methods: Sequence[Method] | Mapping[str, Method]) -> dict[str, Method]:
+    if isinstance(methods, str | PriorFamily):
+        methods = [methods]
+    if not methods:
+        raise InputError("There are no methods to compare. Name some, or pass None for the usual.")
+    if isinstance(methods, Mapping):
+        return dict(methods)
+    labelled: dict[str, Method] = {}
+    for method in methods:
+        label = str(getattr(method, "name", method))
+        labelled[repr(method) if label in labelled else label] = method
+    return labelled

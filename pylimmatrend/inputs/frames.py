@@ -1,0 +1,49 @@
+"""Recognising users' containers without importing their libraries."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from pylimmatrend.errors import InputError, listed
+
+
+def comes_from(value: object, library: str) -> bool:
+    """Whether the value's class, or one of its bases, belongs to this library."""
+    return any(base.__module__.partition(".")[0] == library for base in type(value).__mro__)
+
+
+def as_pandas(value: Any) -> pd.DataFrame | None:
+    """A pandas or polars frame, or a dict of columns, as pandas; None for anything else."""
+    if isinstance(value, pd.DataFrame):
+        return value
+    if comes_from(value, "polars") and hasattr(value, "collect_schema"):
+        frame = value.lazy().collect()
+        return pd.DataFrame({column.name: _from_polars(column) for column in frame.get_columns()})
+    if isinstance(value, Mapping):
+        try:
+            return pd.DataFrame(dict(value))
+        except (TypeError, ValueError) as error:
+            raise InputError(f"The columns {listed(value)} do not form a table: {error}") from None
+    return None
+
+
+def _from_polars(column: Any) -> Any:
+    """Column by column, since polars' own conversion needs pyarrow."""
+    if type(column.dtype).__name__ == "Enum":
+        return pd.Categorical(column.to_list(), categories=list(column.dtype.categories))
+    return column.to_numpy()
+
+
+def has_labels(index: pd.Index) -> bool:
+    """Whether an axis has names of its own, not the positions that pandas made up."""
+    if index.name is not None or index.dtype.kind not in "iu":
+        return True
+    return not index.equals(pd.RangeIndex(len(index)))
+
+
+def as_text(value: object) -> str:
+    """A name or level as the user typed it: 3, not 3.0."""
+    return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

@@ -1,0 +1,219 @@
+"""From an array, a frame or AnnData, and a sheet, to one labelled matrix of floats."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from os import PathLike
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pylimmatrend.arrays import Floats
+from pylimmatrend.errors import InputError, Notice, closest, counted, listed, warn
+from pylimmatrend.inputs.frames import as_pandas, as_text, comes_from, has_labels
+from pylimmatrend.inputs.limits import MAX_SAMPLES, check_size
+from pylimmatrend.inputs.sample_names import has_names, match_samples, sheet_names
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    """Features × samples, with the samples in the input's order.
+
+    Attributes:
+        samples: the samples' names as the matrix spells them, or else as the sheet does.
+        sheet: one row for each sample, in the same order.
+        annotations: the columns that are not samples.
+        transposed: whether the input had its samples in rows.
+    """
+
+    values: Floats
+    features: pd.Index
+    samples: pd.Index
+    sheet: pd.DataFrame | None = None
+    annotations: pd.DataFrame | None = None
+    transposed: bool = False
+
+
+def labelled_matrix(y: Any, samples: Any = None, layer: str | None = None) -> Matrix:
+    """Read `y`; the sheet `samples` says which of its columns are samples."""
+    sheet = None if samples is None else as_sheet(samples)
+    if comes_from(y, "anndata"):
+        return _from_anndata(y, sheet, layer)
+    if layer is not None:
+        raise InputError("Only an AnnData object has layers. Drop `layer`.")
+    frame = as_pandas(y)
+    matrix = _from_array(y, sheet) if frame is None else _from_frame(frame, sheet)
+    if 0 in matrix.values.shape:
+        rows, columns = matrix.values.shape
+        raise InputError(
+            f"The matrix has {counted(rows, 'row')} and {counted(columns, 'column')} of numbers. "
+            "It needs features in rows and samples in columns."
+        )
+    return matrix
+
+
+def as_sheet(samples: Any) -> pd.DataFrame:
+    """The sample sheet as a pandas frame."""
+    sheet = samples.to_frame() if isinstance(samples, pd.Series) else as_pandas(samples)
+    if sheet is None or len(sheet) == 0:
+        raise InputError(
+            "`samples` must be a table with one row a sample: a pandas or polars frame, or a "
+            "dict of columns. read_samples() reads one from a file."
+        )
+    return sheet
+
+
+def dense_floats(values: Any, what: str) -> Floats:
+    """An array, a sparse matrix or nested lists as floats; masked entries become NaN."""
+    if len(getattr(values, "shape", ())) == 2:
+        check_size(*values.shape)
+    try:
+        if hasattr(values, "toarray"):
+            values = values.toarray()
+        if np.iscomplexobj(values):
+            raise TypeError("complex numbers")
+        if np.ma.isMaskedArray(values):
+            return values.astype(float).filled(np.nan)
+        return np.asarray(values, dtype=float)
+    except (TypeError, ValueError) as error:
+        hint = " To read a file, use read_matrix()." * isinstance(values, str | PathLike)
+        raise InputError(f"{what} must hold real numbers only ({error}).{hint}") from None
+
+
+def _from_array(y: Any, sheet: pd.DataFrame | None) -> Matrix:
+    values = dense_floats(y, "The matrix")
+    if values.ndim != 2:
+        raise InputError(
+            f"The matrix has {counted(values.ndim, 'dimension')}; it needs two, features × samples."
+        )
+    rows, columns = values.shape
+    names: pd.Index = pd.RangeIndex(columns)
+    if sheet is not None:
+        check_sample_count(values.shape, len(sheet), "sheet")
+        if has_names(sheet):
+            names = pd.Index(sheet_names(sheet, [])[0])
+    return Matrix(values, pd.RangeIndex(rows), names, sheet)
+
+
+def check_sample_count(shape: tuple[int, ...], count: int, what: str) -> None:
+    """Refuse a sheet or design that goes by position, and has another length."""
+    if count != shape[1]:
+        cure = (
+            "The matrix looks transposed: features belong in rows, so pass y.T."
+            if count == shape[0]
+            else f"Give the {what} one row for each sample."
+        )
+        raise InputError(
+            f"The {what} has {counted(count, 'row')}, but the matrix has "
+            f"{counted(shape[1], 'column')} of numbers. {cure}"
+        )
+
+
+def _from_frame(frame: pd.DataFrame, sheet: pd.DataFrame | None) -> Matrix:
+    if sheet is not None and len(frame.columns) <= MAX_SAMPLES:
+        names, matched = sheet_names(sheet, list(frame.columns))
+    else:
+        names, matched = [], 0
+    if sheet is not None and matched < len(sheet):
+        turned = _turned(frame, sheet, matched)
+        if turned is not None:
+            warn("The matrix has its samples in rows, so it was transposed.", Notice)
+            return replace(_from_frame(turned, sheet), transposed=True)
+
+    numeric = [j for j, dtype in enumerate(frame.dtypes) if dtype.kind in "iuf"]
+    named = has_labels(frame.columns)
+    if sheet is not None and (matched == len(sheet) or (named and has_names(sheet))):
+        check_size(len(frame), len(frame.columns))
+        matches = match_samples(names, list(frame.columns))
+        sheet, positions = sheet.iloc[np.argsort(matches)], sorted(matches)
+        _tell_of_spare_numbers(frame, sorted(set(numeric) - set(positions)))
+    else:
+        positions = numeric
+        if sheet is not None:
+            check_sample_count((len(frame), len(positions)), len(sheet), "sheet")
+            if named:
+                warn("The sheet names no samples, so its rows follow the matrix's columns.", Notice)
+
+    check_size(len(frame), len(positions))
+    rest = frame.iloc[:, sorted(set(range(frame.shape[1])) - set(positions))]
+    features, annotations = _ids_and_annotations(rest)
+    chosen = frame if len(positions) == frame.shape[1] else frame.iloc[:, positions]
+    return Matrix(_numbers(chosen, features), features, chosen.columns, sheet, annotations)
+
+
+def _turned(frame: pd.DataFrame, sheet: pd.DataFrame, matched: int) -> pd.DataFrame | None:
+    """The transposed frame, if the sheet's samples are its row labels."""
+    if len(frame) > MAX_SAMPLES or frame.shape[1] == 0 or not has_names(sheet):
+        return None
+    if not has_labels(frame.index):
+        if frame.dtypes.iloc[0].kind == "f":
+            return None
+        frame = frame.iloc[:, 1:].set_axis(pd.Index(frame.iloc[:, 0].to_numpy()), axis=0)
+    if sheet_names(sheet, list(frame.index))[1] <= max(matched, len(sheet) // 2):
+        return None
+    if len(frame) > frame.shape[1] and frame.index.dtype.kind in "iu":
+        return None  # numbered features that happen to share the samples' numbers
+    text = [name for name, dtype in frame.dtypes.items() if dtype.kind not in "iuf"]
+    described = [name for name in text if name in sheet.columns]
+    return frame.drop(columns=described).T.rename_axis(None, axis=1)
+
+
+def _tell_of_spare_numbers(frame: pd.DataFrame, spare: list[int]) -> None:
+    if spare:
+        warn(
+            "Not in the sheet, so kept as annotation and not fitted as samples: "
+            f"{listed(frame.columns[spare])}.",
+            Notice,
+        )
+
+
+def _ids_and_annotations(rest: pd.DataFrame) -> tuple[pd.Index, pd.DataFrame | None]:
+    features = rest.index
+    if isinstance(features, pd.MultiIndex):
+        features = pd.Index([":".join(map(as_text, parts)) for parts in features])
+    elif rest.shape[1] and features.name is None and features.dtype.kind in "iu":
+        first = rest.iloc[:, 0]
+        if first.dtype.kind == "O" and not has_labels(features):
+            features, rest = pd.Index(first.to_numpy(), name=first.name), rest.iloc[:, 1:]
+    if features.dtype.kind not in "iuf" and features.inferred_type != "string":
+        features = features.map(as_text)
+    return features, rest.reset_index(drop=True) if rest.shape[1] else None
+
+
+def _numbers(frame: pd.DataFrame, features: pd.Index) -> Floats:
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in frame.dtypes):
+        return frame.to_numpy(dtype=float)
+    values = np.empty(frame.shape, order="F")
+    for position, (name, cells) in enumerate(frame.items()):
+        numbers = pd.to_numeric(cells.astype(object), errors="coerce")
+        if (bad := np.flatnonzero(numbers.isna().to_numpy() & cells.notna().to_numpy())).size:
+            raise InputError(
+                f"Sample {as_text(name)!r} holds {cells.iloc[bad[0]]!r} in the row of "
+                f"{as_text(features[bad[0]])!r}, which is not a number. Make it a number or NaN; "
+                "read_matrix() knows the usual words for a missing value."
+            )
+        values[:, position] = numbers.to_numpy(dtype=float, na_value=np.nan)
+    return values
+
+
+def _from_anndata(adata: Any, sheet: pd.DataFrame | None, layer: str | None) -> Matrix:
+    layers = [name for name in adata.layers if name is not None]
+    if (adata.X is None) if layer is None else (layer not in layers):
+        absent = "X" if layer is None else f"layer {layer!r}{closest(layer, layers)}"
+        raise InputError(f"The AnnData object has no {absent}. Its layers: [{listed(layers)}].")
+    check_size(adata.n_vars, adata.n_obs)
+    stored = adata.X if layer is None else adata.layers[layer]
+    in_memory = stored.to_memory() if hasattr(stored, "to_memory") else stored[:]
+    values, samples = dense_floats(in_memory.T, "The matrix"), adata.obs_names
+    if sheet is not None and has_names(sheet):
+        matches = match_samples(sheet_names(sheet, list(samples))[0], list(samples))
+        if len(matches) < len(samples):
+            left_out = listed(samples.delete(matches))
+            warn(f"Not in the sheet, so left out of the fit: {left_out}.", Notice)
+        kept = sorted(matches)
+        values, samples, sheet = values[:, kept], samples[kept], sheet.iloc[np.argsort(matches)]
+    sheet = adata.obs if sheet is None else sheet
+    check_sample_count(values.shape, len(sheet), "sheet")
+    annotations = adata.var.reset_index(drop=True) if adata.var.shape[1] else None
+    return Matrix(values, adata.var_names, samples, sheet, annotations, transposed=True)

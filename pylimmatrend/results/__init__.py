@@ -1,0 +1,1 @@
+"""The fit, the result, and their tables."""
