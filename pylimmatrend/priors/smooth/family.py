@@ -10,9 +10,9 @@ from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import counted
 from pylimmatrend.posterior import Mixture
 from pylimmatrend.priors.base import Prior, PriorFamily, check_solver, check_trend, column
-from pylimmatrend.priors.smooth.cells import Cells, binned
-from pylimmatrend.priors.smooth.hats import hat_values, rank_map
-from pylimmatrend.priors.smooth.weights import Problem
+from pylimmatrend.priors.smooth.cells import Cells
+from pylimmatrend.priors.smooth.hats import hat_counts, hat_values, rank_map
+from pylimmatrend.priors.smooth.weights import fit_weights
 from pylimmatrend.trend import Trend, TrendFitter, fit_trend
 from pylimmatrend.variances import Variances
 
@@ -20,6 +20,8 @@ from pylimmatrend.variances import Variances
 @dataclass(frozen=True)
 class SmoothNPMLE(PriorFamily):
     """A trend times a mixture of inverse-χ² laws, whose weights follow the covariate.
+
+    Its upper tail is as heavy as the data allow, so its error rates hold with few true effects.
 
     Attributes:
         solver: "newton" or "cvxpy".
@@ -42,11 +44,8 @@ class SmoothNPMLE(PriorFamily):
         knots, ranks = rank_map(variances.covariate)
         log_v = np.log(variances.s2) - trend(variances.covariate)
         rank = np.interp(variances.covariate, knots, ranks)
-        cells = binned(Cells(rank, variances.df, log_v, np.ones(len(rank))), 60)
-        low, high = np.quantile(log_v, [0.01, 0.999])
-        problem = Problem(cells, low, high, self.solver)
-        fits = [problem.fit(hats, 20.0) for hats in (1, 3, 5, 9) if hats <= len(knots)]
-        best = max(fits, key=lambda fit: cells.counts @ fit.log_likelihood - fit.parameters)
+        rows = Cells(rank, variances.df, log_v, np.ones(len(rank)))
+        best = fit_weights(rows, hat_counts(ranks, len(rank)), self.solver)
         kept = best.weights.any(axis=0)
         return SmoothPrior(
             self,

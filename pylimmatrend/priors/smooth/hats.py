@@ -6,6 +6,8 @@ import numpy as np
 
 from pylimmatrend.arrays import Floats
 
+_HAT_COUNTS = (2, 3, 5, 9)
+_ROWS_PER_HAT = 50
 _QUANTILES = 65
 # Values this close, as a share of the range, differ by rounding alone.
 _TIE = 1e-10
@@ -24,3 +26,13 @@ def rank_map(covariate: Floats) -> tuple[Floats, Floats]:
 def hat_values(rank: Floats, hats: int) -> Floats:
     """Hats × rows: evenly spaced triangles that sum to 1 at every rank."""
     return np.maximum(1 - np.abs(rank * (hats - 1) - np.arange(hats)[:, None]), 0.0)
+
+
+def hat_counts(ranks: Floats, rows: int) -> list[int]:
+    """The numbers of hats that these rows can fill, and their distinct `ranks` can tell apart."""
+    return [1] + [
+        hats
+        for hats in _HAT_COUNTS
+        if hats * _ROWS_PER_HAT <= rows
+        and np.linalg.matrix_rank(hat_values(ranks, hats), tol=0.1) == hats
+    ]
