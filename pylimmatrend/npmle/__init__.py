@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from pylimmatrend.arrays import Floats
 from pylimmatrend.npmle.certificate import Certificate, Solution, certify
+from pylimmatrend.npmle.matrices import Band, BandedLikelihood, DenseLikelihood
 from pylimmatrend.npmle.newton import newton
 
-__all__ = ["SOLVERS", "Certificate", "Solution", "solve"]
+__all__ = ["SOLVERS", "Band", "BandedLikelihood", "Certificate", "Solution", "solve"]
 
 SOLVERS = ("newton", "cvxpy")
 
 
 def solve(
-    likelihood: Floats, counts: Floats, solver: str = "newton", start: Floats | None = None
+    likelihood: Floats | BandedLikelihood,
+    counts: Floats,
+    solver: str = "newton",
+    start: Floats | None = None,
 ) -> Solution:
     """Maximise Σ countsᵢ log (likelihood · w)ᵢ over the weights w ≥ 0 that sum to 1.
 
@@ -23,16 +27,17 @@ def solve(
         solver: "newton", with cvxpy as its fallback, or "cvxpy".
         start: weights for Newton's method to start from.
     """
+    matrix = likelihood if isinstance(likelihood, BandedLikelihood) else DenseLikelihood(likelihood)
     shares = counts / counts.sum()
     found = []
     if solver == "newton":
-        found.append(certify(likelihood, shares, *newton(likelihood, shares, start), "newton"))
+        found.append(certify(matrix, shares, *newton(matrix, shares, start), "newton"))
         if found[0].certificate.converged:
             return found[0]
 
     from pylimmatrend.npmle.conic import conic
 
-    answer = conic(likelihood, shares, required=not found)
+    answer = conic(matrix, shares, required=not found)
     if answer is not None:
-        found.append(certify(likelihood, shares, *answer, "cvxpy"))
+        found.append(certify(matrix, shares, *answer, "cvxpy"))
     return min(found, key=lambda solution: solution.certificate.gap)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pylimmatrend.arrays import Floats
+from pylimmatrend.npmle.matrices import Likelihood
 
 CONVERGED_GAP = 1e-6
 
@@ -41,11 +42,11 @@ class Solution:
 
 
 def certify(
-    likelihood: Floats, shares: Floats, weights: Floats, steps: int, solver: str
+    likelihood: Likelihood, shares: Floats, weights: Floats, steps: int, solver: str
 ) -> Solution:
     """Measure the gap: the largest entry of the gradient, less 1."""
-    density = np.maximum(likelihood @ weights, 1e-300)
-    gap = float(((shares / density) @ likelihood).max() - 1)
+    density = np.maximum(likelihood.mix(weights), 1e-300)
+    gap = float(likelihood.pool(shares / density).max() - 1)
     return Solution(weights, Certificate(max(gap, 0.0), steps, solver))
 
 

@@ -6,6 +6,8 @@ from pylimmatrend.errors import InputError, closest
 from pylimmatrend.priors.base import PriorFamily
 from pylimmatrend.priors.discrete import RegNPMLE, UntrendedNPMLE
 from pylimmatrend.priors.invchi2 import RegInvChi2, UntrendedInvChi2
+from pylimmatrend.priors.joint.conjugate import JointConjugate
+from pylimmatrend.priors.joint.nonparametric import JointNPMLE
 from pylimmatrend.priors.map import MAP
 from pylimmatrend.priors.smooth import SmoothNPMLE
 from pylimmatrend.priors.stratified import StratifiedNPMLE
@@ -17,7 +19,9 @@ _FAMILIES: tuple[type[PriorFamily], ...] = (
     UntrendedNPMLE,
     RegInvChi2,
     RegNPMLE,
+    JointNPMLE,
     StratifiedNPMLE,
+    JointConjugate,
     SmoothNPMLE,
     MAP,
 )
