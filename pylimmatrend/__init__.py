@@ -28,6 +28,7 @@ _HOMES = {
     "UntrendedNPMLE": "priors.discrete",
     "RegNPMLE": "priors.discrete",
     "StratifiedNPMLE": "priors.stratified",
+    "SmoothNPMLE": "priors.smooth",
     "MAP": "priors.map",
     "PyLimmaTrendError": "errors",
     "InputError": "errors",
