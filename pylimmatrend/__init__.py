@@ -18,6 +18,7 @@ _HOMES = {
     "contrasts_fit": "api.linear",
     "ebayes": "api.ebayes",
     "compare": "api.compare",
+    "calibrate": "simulate.calibration",
     "LinearFit": "results.fit",
     "Result": "results.result",
     "Comparison": "results.comparison",
@@ -43,6 +44,7 @@ if _TYPE_CHECKING:
     from pylimmatrend.api.ebayes import ebayes as ebayes
     from pylimmatrend.api.linear import contrasts_fit as contrasts_fit
     from pylimmatrend.api.linear import lm_fit as lm_fit
+    from pylimmatrend.simulate.calibration import calibrate as calibrate
 else:
 
     def __getattr__(name: str) -> object:

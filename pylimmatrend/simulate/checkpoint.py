@@ -34,7 +34,7 @@ class Checkpoint:
         self.scores: dict[tuple[str, str, int], Score] = {}
         self._path = None if path is None else Path(path).expanduser()
         self._definitions: dict[tuple[str, str | None], Any] = {}
-        self._header = {"format": FORMAT, "version": VERSION}
+        self._header: dict[str, Any] = {"format": FORMAT, "version": VERSION}
         self._header |= {"seed": int(seed), "alpha": float(alpha), "draws": int(draws)}
         if self._path is not None:
             try:
@@ -48,7 +48,7 @@ class Checkpoint:
             return
         new = []
         for setting, methods in plan.items():
-            for label, value in {None: _with_trend_values(setting), **methods}.items():
+            for label, value in [(None, _with_trend_values(setting)), *methods.items()]:
                 definition = _definition(value)
                 if (setting.name, label) not in self._definitions:
                     new.append({"setting": setting.name, "method": label, "is": definition})

@@ -22,7 +22,7 @@ def check_positive(name: str, value: object) -> None:
     check_number(name, value, lambda x: 0 < x < _INFINITY, "a positive number")
 
 
-def check_fraction(name: str, value: object) -> None:
+def check_share(name: str, value: object) -> None:
     """Refuse anything outside [0, 1)."""
     check_number(name, value, lambda x: 0 <= x < 1, "at least 0 and below 1, such as 0.1 for 10%")
 

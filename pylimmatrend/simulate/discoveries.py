@@ -33,7 +33,7 @@ class Discoverer:
     def __call__(self, sizes: Floats, alpha: float) -> Bools:
         """Draws × rows: whether the row is a discovery, given |Z| / ν. NaN is not tested."""
         statistics = sizes * self._precision
-        step = alpha / max(np.count_nonzero(~np.isnan(statistics[0])), 1)
+        step = alpha / max(int(np.count_nonzero(~np.isnan(statistics[0]))), 1)
         draws, rows = np.nonzero(statistics >= -special.ndtri(alpha / 2))
         if len(rows):
             kept = _rejected(tail(statistics[draws, rows], self._df[rows]), draws, step)

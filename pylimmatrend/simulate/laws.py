@@ -12,7 +12,7 @@ from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError
 from pylimmatrend.posterior import Mixture
 from pylimmatrend.priors.base import column
-from pylimmatrend.simulate.checks import check_fraction, check_positive
+from pylimmatrend.simulate.checks import check_positive, check_share
 
 _IGNORED_TAIL = 1e-14
 _NORMAL_REACH = 8.0
@@ -65,7 +65,7 @@ class InvChi2(VarianceLaw):
 
     def __post_init__(self) -> None:
         check_positive("df", self.df)
-        check_fraction("outliers", self.outliers)
+        check_share("outliers", self.outliers)
         check_positive("outlier_factor", self.outlier_factor)
 
     def draw(self, rank: Floats, rng: np.random.Generator) -> Floats:

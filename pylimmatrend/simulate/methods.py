@@ -7,17 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from pylimmatrend.errors import InputError, closest
-from pylimmatrend.priors.base import PriorFamily
+from pylimmatrend.errors import InputError, closest, warn
+from pylimmatrend.priors.base import Prior, PriorFamily
+from pylimmatrend.priors.fitting import fit_prior
 from pylimmatrend.priors.names import ALIASES, FAMILIES, MANORM2, family_of
 from pylimmatrend.simulate.oracles import ORACLES
 from pylimmatrend.simulate.setting import Setting
+from pylimmatrend.variances import Variances
 
 Method = PriorFamily | str
 """A family, or the name of an oracle or of a method that R computes."""
 Methods = Method | Iterable[Method] | Mapping[str, Method]
 
 ROBUST_LIMMA = "limma_robust"
+DEFAULT_METHODS = ("t_test", "reg_invchi2", "reg_npmle", "smooth_npmle", "oracle")
 PAPER_METHODS = (
     "oracle",
     "t_test",
@@ -72,6 +75,14 @@ def configured(method: Method, setting: Setting) -> Method:
     if method == "joint_npmle" and setting.joint_quantiles:
         options["quantiles"] = setting.joint_quantiles
     return FAMILIES[method](**options)
+
+
+def fitted(family: PriorFamily, variances: Variances) -> Prior:
+    """Fit a prior, and say if the solver fell short."""
+    prior = fit_prior(family, variances)
+    if prior.certificate is not None and not prior.certificate.converged:
+        warn(f"The prior did not converge: its gap is {prior.certificate.gap:.1e}.")
+    return prior
 
 
 def obstacle(method: Method, setting: Setting) -> str | None:

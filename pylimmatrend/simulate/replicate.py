@@ -11,11 +11,10 @@ from pylimmatrend.arrays import Bools, Floats
 from pylimmatrend.errors import PyLimmaTrendError, recorded_warnings
 from pylimmatrend.linear.least_squares import least_squares
 from pylimmatrend.priors.base import Prior, PriorFamily
-from pylimmatrend.priors.fitting import fit_prior
 from pylimmatrend.priors.names import MANORM2
 from pylimmatrend.simulate.dataset import Simulated, errors, generator, simulated
 from pylimmatrend.simulate.discoveries import Discoverer
-from pylimmatrend.simulate.methods import Method
+from pylimmatrend.simulate.methods import Method, fitted
 from pylimmatrend.simulate.oracles import ORACLES
 from pylimmatrend.simulate.scores import Score, score
 from pylimmatrend.simulate.setting import Setting
@@ -55,7 +54,7 @@ class Replicate:
             from pylimmatrend import r
 
             result = r.manorm2(data.y, np.repeat(["treated", "control"], self.setting.groups))
-            return result.adj_p_value.to_numpy().T <= self.alpha
+            return (result.adj_p_value.to_numpy() <= self.alpha).T
         return Discoverer(prior_of(method, data, variances), variances)(sizes, self.alpha)
 
 
@@ -78,7 +77,7 @@ def summaries(data: Simulated, draws: int, rng: np.random.Generator) -> tuple[Va
 def prior_of(method: Method, data: Simulated, variances: Variances) -> Prior:
     """The prior of a family, of an oracle, or of limma-trend with `robust = TRUE`."""
     if isinstance(method, PriorFamily):
-        return fit_prior(method, variances)
+        return fitted(method, variances)
     if method in ORACLES:
         return ORACLES[method].of(data)
     from pylimmatrend import r

@@ -11,7 +11,7 @@ from scipy import special
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError, closest, listed
 from pylimmatrend.priors.base import check_count
-from pylimmatrend.simulate.checks import check_fraction, check_number, check_positive
+from pylimmatrend.simulate.checks import check_number, check_positive, check_share
 from pylimmatrend.simulate.laws import InvChi2, VarianceLaw
 
 TRENDS: dict[str, Callable[[Floats], Floats]] = {
@@ -77,7 +77,7 @@ class Setting:
         check_count("rows", self.rows, 10, 100_000_000)
         check_count("modules", self.modules, 1, 100_000_000)
         for name in ("effect_share", "missing", "correlation"):
-            check_fraction(name, getattr(self, name))
+            check_share(name, getattr(self, name))
         for name in ("effect_sd", "mean_sd"):
             check_positive(name, getattr(self, name))
         check_number("mean", self.mean, np.isfinite, "a finite number")

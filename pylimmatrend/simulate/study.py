@@ -13,6 +13,7 @@ from pylimmatrend.simulate import catalog
 from pylimmatrend.simulate.checkpoint import Checkpoint
 from pylimmatrend.simulate.checks import check_plan
 from pylimmatrend.simulate.methods import (
+    DEFAULT_METHODS,
     Method,
     Methods,
     check_redraws,
@@ -27,8 +28,6 @@ from pylimmatrend.simulate.workers import check_workers, run_tasks
 
 if TYPE_CHECKING:
     import pandas as pd
-
-DEFAULT_METHODS = ("t_test", "reg_invchi2", "reg_npmle", "smooth_npmle", "oracle")
 
 Plan = dict[Setting, dict[str, Method]]
 

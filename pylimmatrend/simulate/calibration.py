@@ -1,0 +1,180 @@
+"""Error rates and power for the user's own design, with a prior fitted to their data as truth."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pylimmatrend.api.linear import as_linear_fit
+from pylimmatrend.arrays import Bools
+from pylimmatrend.diagnostics.orthogonality import warn_unless_orthogonal
+from pylimmatrend.errors import InputError, Notice, counted, warn
+from pylimmatrend.inputs.covariate import with_covariate
+from pylimmatrend.priors.base import Prior, PriorFamily
+from pylimmatrend.priors.fitting import check_covariate, check_reuse
+from pylimmatrend.priors.names import FAMILIES, family_of
+from pylimmatrend.priors.smooth import SmoothNPMLE
+from pylimmatrend.results.arguments import check_fraction, contrast_position
+from pylimmatrend.results.fit import LinearFit
+from pylimmatrend.results.result import Result
+from pylimmatrend.simulate.checks import check_plan, check_positive
+from pylimmatrend.simulate.experiment import Cell, Experiment
+from pylimmatrend.simulate.methods import DEFAULT_METHODS, Methods, fitted, labelled
+from pylimmatrend.simulate.scores import Score, averaged, relay_warnings
+from pylimmatrend.simulate.workers import check_workers, run_tasks
+from pylimmatrend.variances import Variances
+
+
+def calibrate(
+    fit: Any,
+    methods: Methods = DEFAULT_METHODS,
+    *,
+    contrast: str | int | None = None,
+    covariate: Any = None,
+    prior: Prior | None = None,
+    log_fc: float | Sequence[float] = (0.5, 1.0, 2.0),
+    effect_share: float = 0.1,
+    replicates: int = 40,
+    draws: int = 25,
+    alpha: float = 0.05,
+    seed: int = 0,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    progress: bool | None = None,
+) -> pd.DataFrame:
+    """Simulate this experiment: each method's false discoveries with no effects, and its power.
+
+    Every feature keeps its covariate, residual df and standard errors. Its variance is drawn
+    anew from `prior`, and its errors are normal and independent of other features'.
+
+    Args:
+        fit: as for `ebayes`; or a `Result`, whose prior and covariate are then the defaults.
+        methods: as for `compare`. "oracle" is the test under `prior` itself.
+        contrast: one contrast; by default all but the intercept.
+        covariate: as for `ebayes`.
+        prior: the law of the variances; by default `smooth_npmle`, fitted to these data.
+        log_fc: the sizes of true effect to try, one at a time, in the units of the data.
+        effect_share: the share of features that get the effect.
+        replicates: the sets of variances, to each of which every method is fitted.
+        draws: the draws of the estimated effects for each of those fits.
+        alpha, seed, workers, executor, progress: as for `simulate.run`.
+
+    Returns:
+        One row a contrast, `log_fc` and method, with the measures of `simulate.run`. The rows
+        where `log_fc` is 0 have no true effects: read `any_false` there.
+    """
+    check_plan(replicates, draws, alpha, seed)
+    check_workers(workers, executor)
+    check_fraction("effect_share", effect_share)
+    sizes = [size for size in np.ravel(log_fc).tolist() if size != 0]
+    for size in sizes:
+        check_positive("log_fc", size)
+    if isinstance(fit, Result):
+        prior = fit.prior if prior is None else prior
+        if covariate is None and fit.variances.total_weight is None:
+            covariate = fit.variances.covariate
+        fit = fit.fit
+    fit = _narrowed(as_linear_fit(fit), contrast)
+
+    variances, _ = with_covariate(fit, covariate, plain_average=False)
+    families = _families(methods, variances)
+    truth = _truth(prior, variances)
+    rows = _regular_rows(variances)
+    if variances.total_weight is not None:
+        warn_unless_orthogonal(fit)
+    experiment = Experiment(
+        truth=truth,
+        variances=variances.take(rows),
+        limma_covariate=with_covariate(fit, covariate, plain_average=True)[0].covariate[rows],
+        unscaled_sd=dict(zip(fit.names, fit.effects.unscaled_sd[rows].T, strict=True)),
+        families=families,
+        sizes=sorted({0.0, *map(float, sizes)}),
+        effect_share=effect_share,
+        draws=draws,
+        alpha=alpha,
+        seed=seed,
+    )
+    done: dict[int, dict[Cell, Score]] = {}
+    run_tasks(
+        [partial(experiment.replicate, index) for index in range(replicates)],
+        lambda task, scores: done.update({task.args[0]: scores}),
+        workers=workers,
+        executor=executor,
+        progress=progress,
+    )
+    return _table([done[index] for index in range(replicates)], draws)
+
+
+def _families(methods: Methods, variances: Variances) -> dict[str, PriorFamily | None]:
+    """Each label's family, or None for the oracle."""
+    families: dict[str, PriorFamily | None] = {}
+    for label, method in labelled(methods).items():
+        if method == "oracle":
+            families[label] = None
+        elif isinstance(method, str) and method not in FAMILIES:
+            raise InputError(f"{method} needs a whole simulated matrix: use it in simulate.run.")
+        else:
+            families[label] = family = family_of(method)
+            check_covariate(family, variances)
+    return families
+
+
+def _truth(prior: Prior | None, variances: Variances) -> Prior:
+    if prior is None:
+        return fitted(SmoothNPMLE(), variances)
+    if not isinstance(prior, Prior) or prior.method == "t_test":
+        raise InputError(
+            f"Variances cannot be drawn from {prior!r}. Pass the `prior` of another method's "
+            "result, or the linear fit alone."
+        )
+    check_reuse(prior, variances)
+    if prior.family.discrete:
+        warn(
+            f"The variances are drawn from the point masses of {prior.method}, which have no "
+            "tail, so every method will look safer than it is. For smooth_npmle's prior, pass "
+            "the linear fit alone."
+        )
+    return prior
+
+
+def _regular_rows(variances: Variances) -> Bools:
+    regular = np.isfinite(variances.covariate) & (variances.informative | (variances.df == 0))
+    if left_out := int(np.count_nonzero(~regular)):
+        warn(
+            f"The simulation leaves out {counted(left_out, 'row')} with zero variance or no "
+            "covariate.",
+            Notice,
+        )
+    return regular
+
+
+def _narrowed(fit: LinearFit, contrast: str | int | None) -> LinearFit:
+    """The fit with only the contrasts to simulate."""
+    if contrast is None:
+        places = [i for i, name in enumerate(fit.names) if name != "(Intercept)"] or [0]
+    else:
+        places = [contrast_position(fit.names, contrast)]
+    names = tuple(fit.names[i] for i in places)
+    effects = fit.effects.combined(np.eye(len(fit.names))[:, places])
+    for name, sd in zip(names, effects.unscaled_sd.T, strict=True):
+        if np.isnan(sd).all():
+            raise InputError(f"No row can estimate {name!r}. Name another contrast.")
+    return replace(fit, names=names, effects=effects, contrasts=None)
+
+
+def _table(replicates: list[dict[Cell, Score]], draws: int) -> pd.DataFrame:
+    records, of_method = [], {}
+    for cell in replicates[0]:
+        contrast, size, label = cell
+        of_method[label] = scores = [each[cell] for each in replicates]
+        names = {"contrast": contrast, "log_fc": size, "method": label}
+        records.append({**names, **averaged(scores), "draws": draws})
+    for label, scores in of_method.items():
+        relay_warnings(label, scores)
+    return pd.DataFrame(records)
