@@ -57,7 +57,7 @@ class Band(NamedTuple):
 
 
 class BandedLikelihood:
-    """Rows × atoms as a stack of bands, zero outside them. See `DenseLikelihood` for the methods."""
+    """Rows × atoms as a stack of bands, zero outside them, with `DenseLikelihood`'s methods."""
 
     def __init__(self, bands: Sequence[Band], atom_count: int) -> None:
         self._bands = bands

@@ -11,11 +11,11 @@ from pylimmatrend.priors.joint.sieve import Sieve, total_weight
 from pylimmatrend.variances import Variances
 
 # A cell's sides: in standard deviations of log S² and of A, and in log total weight.
-S2_SIDE = 0.125
-AVERAGE_SIDE = 0.25
-WEIGHT_SIDE = 0.1
-MANY_CELLS = 50_000
-_COARSENINGS = (1.0, 1.5, 2.0, 3.0)
+S2_SIDE = 1 / 16
+AVERAGE_SIDE = 1 / 8
+WEIGHT_SIDE = 1 / 16
+# Cells grow by each factor in turn, until they are no more than the number beside it.
+_COARSENINGS = ((1.0, 25_000), (1.5, 25_000), (2.0, 60_000), (3.0, 60_000), (5.0, np.inf))
 # Keeps round numbers off the cells' edges, where rounding would choose their side.
 _OFFSET = np.sqrt(2) - 1
 
@@ -31,9 +31,9 @@ class Cells:
 
 def pooled(sieve: Sieve) -> Cells:
     """Pool each bin's rows; a row alone in its cell stays as it is."""
-    for coarsening in _COARSENINGS:
+    for coarsening, most in _COARSENINGS:
         cell = _cell_numbers(sieve, coarsening)
-        if cell.max() < MANY_CELLS:
+        if cell.max() < most:
             break
     rows, counts = sieve.rows, np.bincount(cell).astype(float)
     parts = (rows.s2, rows.df, rows.covariate, total_weight(rows))

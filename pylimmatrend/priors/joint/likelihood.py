@@ -8,7 +8,7 @@ from pylimmatrend.arrays import Floats
 from pylimmatrend.blocks import CELLS_PER_BLOCK, map_blocks
 from pylimmatrend.npmle import Band, BandedLikelihood
 from pylimmatrend.priors.joint.cells import Cells
-from pylimmatrend.priors.joint.means import AverageDensity
+from pylimmatrend.priors.joint.density import AverageDensity
 from pylimmatrend.priors.joint.sieve import Sieve, total_weight
 
 # An atom leaves a band when each row there has another that is this much likelier.

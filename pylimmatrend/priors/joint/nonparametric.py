@@ -20,8 +20,9 @@ from pylimmatrend.priors.base import (
     column,
 )
 from pylimmatrend.priors.joint.cells import pooled
+from pylimmatrend.priors.joint.density import AverageDensity
 from pylimmatrend.priors.joint.likelihood import banded_likelihood, starting_weights
-from pylimmatrend.priors.joint.means import AverageDensity, pieces_of
+from pylimmatrend.priors.joint.pieces import pieces_of
 from pylimmatrend.priors.joint.sieve import build_sieve, total_weight
 from pylimmatrend.trend import Trend, TrendFitter, fit_trend
 from pylimmatrend.variances import Variances
@@ -73,7 +74,8 @@ class JointNPMLE(PriorFamily):
         sieve = build_sieve(variances, trend, self.bins, self.grid_size, self.quantiles)
         piece_counts, pieces = pieces_of(sieve)
         cells = pooled(sieve)
-        density = AverageDensity(sieve.variances, piece_counts, pieces)
+        usual_weight = float(np.quantile(total_weight(variances), 0.5, method="higher"))
+        density = AverageDensity(sieve.variances, piece_counts, pieces, usual_weight)
         likelihood = banded_likelihood(sieve, density, cells)
         solution = npmle.solve(likelihood, cells.counts, self.solver, starting_weights(sieve))
         kept = solution.weights > 0
@@ -87,6 +89,7 @@ class JointNPMLE(PriorFamily):
             high,
             piece_counts[kept],
             pieces[:, kept.repeat(piece_counts)],
+            usual_weight,
             certificate=solution.certificate,
         )
 
@@ -103,6 +106,7 @@ class JointPrior(Prior):
         mean_high: the highest.
         piece_counts: how many normal pieces make up each atom's law of μ.
         pieces: 3 × pieces, atom by atom: their means, variances and shares of the atom.
+        usual_weight: the median K, or total weight, of the rows that the prior was fitted to.
     """
 
     trend: Trend
@@ -112,6 +116,7 @@ class JointPrior(Prior):
     mean_high: Floats
     piece_counts: Indices
     pieces: Floats
+    usual_weight: float
 
     @property
     def components(self) -> int:
@@ -119,19 +124,20 @@ class JointPrior(Prior):
 
     @cached_property
     def _density(self) -> AverageDensity:
-        return AverageDensity(self.atoms, self.piece_counts.astype(np.intp), self.pieces)
+        counts = self.piece_counts.astype(np.intp)
+        return AverageDensity(self.atoms, counts, self.pieces, self.usual_weight)
 
     def given(self, variances: Variances) -> Mixture:
         return self._given(variances.covariate, total_weight(variances))
 
-    def implied_trend(self, averages: Floats, total_weight: Floats | float) -> Floats:
-        """E[log σ² | A] at these average intensities, for rows of `total_weight` samples."""
+    def implied_trend(self, averages: Floats) -> Floats:
+        """E[log σ² | A] at these average intensities, for rows of the usual total weight."""
         averages = np.asarray(averages, dtype=float)
-        law = self._given(averages, np.broadcast_to(total_weight, averages.shape))
+        law = self._given(averages, np.full(len(averages), self.usual_weight))
         return np.log(self.atoms) @ law.weights
 
-    def _given(self, averages: Floats, total_weight: Floats) -> Mixture:
-        log_weights = self._density.log_density(averages, total_weight, np.arange(len(self.atoms)))
+    def _given(self, averages: Floats, weights: Floats) -> Mixture:
+        log_weights = self._density.log_density(averages, weights, np.arange(len(self.atoms)))
         log_weights += column(np.log(self.weights))
         return Mixture(log_weights, column(self.atoms))
 

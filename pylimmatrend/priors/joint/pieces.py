@@ -1,0 +1,34 @@
+"""Each atom's law of μ as a few narrow normal pieces."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pylimmatrend.arrays import Floats, Indices
+from pylimmatrend.priors.joint.sieve import Sieve, total_weight
+
+PIECE_WIDTH = 0.5  # in standard deviations of A about μ
+
+
+def pieces_of(sieve: Sieve) -> tuple[Indices, Floats]:
+    """Merge the averages of each atom's bin that its noise cannot tell apart.
+
+    Gives the number of pieces of each atom, and 3 × pieces: their means, variances and shares.
+    """
+    starts = sieve.row_starts
+    heaviest = np.pad(np.maximum.reduceat(total_weight(sieve.rows), starts[:-1]), 1)
+    counts, pieces = [], []
+    for index, grid in enumerate(sieve.grids):
+        averages = np.sort(sieve.rows.covariate[starts[index] : starts[index + 1]])
+        widths = PIECE_WIDTH * np.sqrt(grid / heaviest[index : index + 3].max())
+        slots = np.floor((averages - averages[0]) / widths[:, None])
+        opens = np.ones(slots.shape, bool)
+        opens[:, 1:] = slots[:, 1:] != slots[:, :-1]
+        firsts = np.flatnonzero(opens)
+        sizes = np.diff(firsts, append=opens.size)
+        members = np.tile(averages, len(grid))
+        means = np.add.reduceat(members, firsts) / sizes
+        spreads = np.add.reduceat(np.square(members - means.repeat(sizes)), firsts) / sizes
+        counts.append(np.count_nonzero(opens, axis=1))
+        pieces.append(np.array([means, spreads, sizes / len(averages)]))
+    return np.concatenate(counts), np.concatenate(pieces, axis=1)
