@@ -8,7 +8,6 @@ import numpy as np
 
 from pylimmatrend.arrays import Floats
 
-RANK_NODES = 17
 _CELLS_PER_SD = 5
 _MOST_VARIANCE_NODES = 256
 _DF_RATIO = 1.3
@@ -31,14 +30,14 @@ class Cells:
     counts: Floats
 
 
-def binned(rows: Cells, component_df: float) -> Cells:
+def binned(rows: Cells, component_df: float, rank_nodes: int) -> Cells:
     """Share each row between the corners of its cell, or keep the rows if they are fewer.
 
     The cells are narrow beside the law of log V under components of up to `component_df` df.
     """
     sd = np.sqrt(2 / rows.df.max() + 2 / component_df)
     axes = (
-        np.linspace(0, 1, RANK_NODES),
+        np.linspace(0, 1, rank_nodes),
         _df_nodes(rows.df),
         lattice(rows.log_v, sd / _CELLS_PER_SD, _MOST_VARIANCE_NODES),
     )

@@ -20,6 +20,9 @@ _DF_FOR_CHOOSING_HATS = 25.0
 # hats cost power and needlessly light tails cost validity.
 _PRICE = 2.0
 
+# Coarse cells serve to choose; the final fit has finer ones, unless many df make them too many.
+_COARSE_RANKS, _FINE_RANKS, _MOST_CELLS_TO_REFINE = 17, 65, 10_000
+
 # Components and guards are placed by log σ², less the trend.
 _CENTER_STEP, _MOST_CENTERS = 0.2, 72
 _GUARD_STEP, _MOST_GUARDS, _GUARD_REACH = 0.6, 12, 1.5
@@ -64,6 +67,8 @@ def fit_weights(rows: Cells, hat_counts: Sequence[int], solver: str) -> Candidat
         chosen if df == chosen.df else problem.fit(hats, df, start=chosen) for df in COMPONENT_DFS
     ]
     chosen = max(by_df, key=Candidate.score)
+    if len(problem.cells.counts) <= _MOST_CELLS_TO_REFINE:
+        problem = replace(problem, cells=binned(rows, max(COMPONENT_DFS), _FINE_RANKS))
     return replace(problem, solver=solver).fit(hats, chosen.df, start=chosen, guarded=True)
 
 
@@ -88,7 +93,7 @@ class Problem:
     @classmethod
     def of(cls, rows: Cells) -> Problem:
         """Bin the rows, and lay out the components and guards over their range."""
-        cells = binned(rows, max(COMPONENT_DFS))
+        cells = binned(rows, max(COMPONENT_DFS), _COARSE_RANKS)
         # At least two rows lie above `high`, so that a stray one does not stretch the guards.
         top = min(0.999, 1 - 3 / len(rows.log_v))
         low, high = np.quantile(rows.log_v, [0.01, top])

@@ -1,0 +1,175 @@
+"""Error rates and power on the stress settings: the tables of docs/validity.md.
+
+    python benchmarks/stress.py --checkpoints stress_runs
+
+A run that is interrupted resumes from that folder. The method limma_robust needs R and limma.
+"""
+
+import argparse
+from pathlib import Path
+from typing import NamedTuple
+
+import pandas as pd
+
+from pylimmatrend import simulate
+
+ALPHA = 0.05
+SMOOTH = "smooth_npmle"
+WITHOUT_R = ("reg_invchi2", "reg_npmle", SMOOTH)
+USUAL = (*WITHOUT_R, "limma_robust")
+TITLES = {
+    "reg_invchi2": "limma-trend",
+    "limma_robust": "robust limma",
+    "reg_npmle": "`reg_npmle`",
+    "joint_npmle": "`joint_npmle`",
+    SMOOTH: "`smooth_npmle`",
+}
+LAWS = {
+    "invchi4": "inverse-χ², 4 df",
+    "invchi10": "inverse-χ², 10 df",
+    "lognormal": "log-normal",
+    "twopoint": "two-point",
+    "outliers": "2% outliers",
+    "widening": "widening",
+}
+
+
+class Part(NamedTuple):
+    """The 18 settings of one variant and one percentage of true effects."""
+
+    variant: str
+    percent: float
+    replicates: int
+    draws: int = 50
+    methods: tuple[str, ...] = USUAL
+
+
+PARTS = (
+    Part("n10000", 0, 150),
+    Part("n10000", 0.1, 100),
+    Part("n10000", 1, 40),
+    Part("n10000", 10, 40, draws=20),
+    Part("n10000", 0, 40, methods=("joint_npmle",)),
+    Part("n2000", 0, 60),
+    Part("n2000", 10, 40, draws=20),
+    Part("n500", 0, 100),
+    Part("n500", 10, 40, draws=20),
+    # With missing values limma fits one row at a time, which is too slow to repeat here.
+    Part("missing", 0, 40, methods=WITHOUT_R),
+    Part("missing", 10, 10, draws=20, methods=WITHOUT_R),
+    # Heavy tails tie a row's effect to its variance, so each draw needs a prior of its own.
+    Part("heavytails", 0, 40, draws=1),
+    Part("heavytails", 10, 10, draws=1),
+    Part("correlated", 0, 40),
+    Part("correlated", 10, 20, draws=20),
+)
+
+
+def run(part, args):
+    """The tidy table of one part, with rates in percent."""
+    checkpoint = None
+    if args.checkpoints:
+        args.checkpoints.mkdir(parents=True, exist_ok=True)
+        checkpoint = args.checkpoints / f"{part.variant}_pct{part.percent}.jsonl"
+    table = simulate.run(
+        f"stress_*_pct{part.percent}_{part.variant}",
+        part.methods,
+        replicates=args.replicates or part.replicates,
+        draws=part.draws,
+        alpha=ALPHA,
+        seed=args.seed,
+        workers=args.workers,
+        checkpoint=checkpoint,
+    )
+    table["exceeds"] = table["fdr"] - 2 * table["fdr_se"] > ALPHA
+    table[table.filter(regex="^(fdr|power|any_false)").columns] *= 100
+    law = table["setting"].str.split("_").str[1]
+    return table.assign(variant=part.variant, percent=part.percent, law=law)
+
+
+def print_markdown(title, corner, cells):
+    """Print {row label: {method: text}} as a table."""
+    methods = [method for method in TITLES if any(method in row for row in cells.values())]
+    print(f"\n{title}\n\n| {corner} | " + " | ".join(TITLES[method] for method in methods) + " |")
+    print("|---" * (len(methods) + 1) + "|")
+    for label, row in cells.items():
+        print(f"| {label} | " + " | ".join(row.get(method, "–") for method in methods) + " |")
+
+
+def marked(value, exceeds):
+    return f"**{value:.1f}**" if exceeds else f"{value:.1f}"
+
+
+def by_law(table, measure):
+    """One row a law; a cell holds the three df, in bold where the FDR is exceeded."""
+    cells = {title: {} for title in LAWS.values()} | {"Mean": {}}
+    for method, rows in table.groupby("method"):
+        for law, three in rows.sort_values("df_residual").groupby("law"):
+            cells[LAWS[law]][method] = " / ".join(map(marked, three[measure], three["exceeds"]))
+        cells["Mean"][method] = f"{rows[measure].mean():.1f}"
+    return cells
+
+
+def summary(table):
+    """One row a part; a cell holds the mean FDR, the worst, and the mean power."""
+    cells = {}
+    for (variant, percent, method), rows in table.groupby(
+        ["variant", "percent", "method"], sort=False
+    ):
+        worst = marked(rows["fdr"].max(), rows["exceeds"].any())
+        power = f"; {rows['power'].mean():.1f}" if percent else ""
+        text = f"{rows['fdr'].mean():.1f} ({worst}){power}"
+        cells.setdefault(f"`{variant}`, {percent:g}%", {})[method] = text
+    return cells
+
+
+def print_margins(table):
+    """For each part, where smooth_npmle errs most, and where it trails a valid peer most."""
+    print()
+    for (variant, percent), rows in table.groupby(["variant", "percent"], sort=False):
+        ours = rows[rows["method"] == SMOOTH].set_index("setting")
+        if ours.empty:
+            continue
+        worst = ours.loc[ours["fdr"].idxmax()]
+        print(
+            f"{variant}, {percent:g}%: FDR exceeded in {ours['exceeds'].sum()} of {len(ours)}; "
+            f"worst {worst['fdr']:.1f} ± {worst['fdr_se']:.1f} in {worst.name}"
+        )
+        peers = rows[rows["method"].isin(["reg_invchi2", "reg_npmle"]) & ~rows["exceeds"]]
+        lead = (ours["power"] - peers.groupby("setting")["power"].max()).dropna()
+        if len(lead):
+            print(
+                f"    power, less the better valid peer's: {lead.min():+.1f} in {lead.idxmin()} "
+                f"to {lead.max():+.1f} in {lead.idxmax()}"
+            )
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("--methods", nargs="+", default=list(TITLES), choices=list(TITLES))
+    parser.add_argument("--replicates", type=int, help="in place of each part's own number")
+    parser.add_argument("--seed", type=int, default=2026)
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--checkpoints", type=Path, help="a folder to resume from")
+    parser.add_argument("--cells", help="write every cell and its standard error to this TSV file")
+    args = parser.parse_args()
+
+    parts = [
+        part._replace(methods=tuple(method for method in part.methods if method in args.methods))
+        for part in PARTS
+    ]
+    table = pd.concat([run(part, args) for part in parts if part.methods], ignore_index=True)
+    if args.cells:
+        table.to_csv(args.cells, sep="\t", index=False)
+
+    full_size = table[table["variant"] == "n10000"]
+    for percent, rows in full_size.groupby("percent"):
+        for measure in ("fdr", "power") if percent else ("fdr",):
+            title = f"{measure} at 2 / 4 / 8 df, with {percent:g}% true effects"
+            print_markdown(title, "Variances", by_law(rows, measure))
+    print_markdown("Mean FDR (worst); mean power", "Data, true effects", summary(table))
+    print_margins(table)
+
+
+if __name__ == "__main__":
+    main()
