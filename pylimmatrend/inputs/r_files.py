@@ -15,17 +15,18 @@ R_SUFFIXES = (".rds", ".rdata", ".rda")
 _LATIN1_FLAG = 1 << 2
 
 
-def read_r_objects(path: str | PathLike[str]) -> dict[str, Any]:
+def read_r_objects(path: str | PathLike[str], content: bytes | None = None) -> dict[str, Any]:
     """Every object in a file, by name; the one object of an .rds has the file's name.
 
     A data frame or a matrix with dimnames is a DataFrame, and an MArrayLM, EList or DGEList is an
     `RList`. What is not data, such as a function, is None: nothing in the file is evaluated.
+    `content` is the file's bytes, if they have been read already.
     """
     from rdata.parser import parse_data
 
     path = Path(path)
     try:
-        content = path.read_bytes()
+        content = path.read_bytes() if content is None else content
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
     try:

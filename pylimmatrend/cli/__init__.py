@@ -1,0 +1,131 @@
+"""The shell command: flags in, files out."""
+
+import argparse
+import signal
+import sys
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any, NoReturn
+
+from pylimmatrend._version import __version__
+from pylimmatrend.cli.outputs import discard_stdout
+from pylimmatrend.errors import InputError, Notice, PyLimmaTrendError, PyLimmaTrendWarning
+
+__all__ = ["main"]
+
+# Each is a module here with `add_arguments(parser)` and `run(args)`, imported only when chosen.
+COMMANDS = {
+    "test": "find the features that differ between groups",
+    "compare": "count each method's discoveries on the same data",
+    "simulate": "measure false discoveries and power on simulated data",
+    "example": "try it on a small simulated data set",
+}
+
+_START = """\
+Start with:
+  pylimmatrend example --write demo     run an example, and keep its files to look at
+
+Then, with your own table of log2 values and a sheet that gives each sample's group:
+  pylimmatrend test data.csv --samples samples.csv --contrast group treated control \\
+      -o results.xlsx --report report.html
+
+'pylimmatrend test --help' shows what the two files look like."""
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command, and return its exit status: 0, or 2 for bad input."""
+    try:
+        with _warnings_on_stderr(), _cleanup_on_termination():
+            args = _parse(list(sys.argv[1:] if argv is None else argv))
+            status = args.run(args)
+            sys.stdout.flush()
+    except PyLimmaTrendError as error:
+        return _fail(str(error))
+    except MemoryError:
+        return _fail("There is not enough memory. Test fewer contrasts at once, or fewer rows.")
+    except BrokenPipeError:
+        discard_stdout()
+        return 141
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return 130
+    return status or 0
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message[0].upper()}{message[1:]}. See '{self.prog} --help'.")
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    style: dict[str, Any] = {"formatter_class": argparse.RawDescriptionHelpFormatter}
+    parser = _Parser(
+        prog="pylimmatrend",
+        description="Differential analysis of expression, protein or ChIP-seq data: limma-trend\n"
+        "with a variance prior learned from the data.",
+        epilog=_START,
+        **style,
+    )
+    parser.add_argument("--version", action="version", version=f"pylimmatrend {__version__}")
+    parser.set_defaults(run=lambda _: parser.print_help())
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND")
+    for name, purpose in COMMANDS.items():
+        # No abbreviations: a flag added later would change the meaning of a user's script.
+        command = commands.add_parser(name, help=purpose, allow_abbrev=False, **style)
+        if argv[:1] == [name]:
+            module = import_module(f"{__name__}.{name}")
+            command.description = module.__doc__
+            command.set_defaults(run=module.run)
+            module.add_arguments(command)
+            return command.parse_args(_protect_levels(argv[1:]))
+    return parser.parse_args(argv)
+
+
+def _protect_levels(argv: list[str]) -> list[str]:
+    """Let a contrast name a level such as -dox: to argparse, a word with a space is no flag."""
+    words, in_contrast = [], False
+    for word in argv:
+        if word.startswith("--") or word in ("-o", "-h", "-q"):
+            in_contrast = word == "--contrast"
+        elif in_contrast and word.startswith("-"):
+            word = f" {word}"
+        words.append(word)
+    return words
+
+
+def _fail(message: str) -> int:
+    print(f"Error: {message}", file=sys.stderr)
+    return 2
+
+
+@contextmanager
+def _warnings_on_stderr() -> Iterator[None]:
+    """Print each of our warnings once, as a plain sentence."""
+    shown: set[str] = set()
+
+    def show(message: Warning | str, category: type[Warning], *_: Any, **__: Any) -> None:
+        if str(message) not in shown:
+            shown.add(str(message))
+            label = "Note" if issubclass(category, Notice) else "Warning"
+            print(f"{label}: {message}", file=sys.stderr)
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("always", PyLimmaTrendWarning)
+        warnings.showwarning = show
+        yield
+
+
+@contextmanager
+def _cleanup_on_termination() -> Iterator[None]:
+    """Unwind on a scheduler's SIGTERM, so that no half-written temporary file stays behind."""
+    if threading.current_thread() is not threading.main_thread():
+        yield
+        return
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)

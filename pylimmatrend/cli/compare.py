@@ -1,0 +1,55 @@
+"""Run several methods on the same data, and count their discoveries and the overlaps.
+
+  pylimmatrend compare data.csv --samples samples.csv --contrast group treated control
+
+The files and flags are those of 'pylimmatrend test'. The table has a row for each contrast and
+method: its discoveries, and how many of them each other method shares.
+"""
+
+import argparse
+
+import pylimmatrend as lt
+from pylimmatrend.cli import options
+from pylimmatrend.cli.outputs import check_outputs, emit_table, say
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s MATRIX --samples SHEET --contrast COLUMN LEVEL REFERENCE [options]"
+    options.add_data_arguments(parser)
+    group = parser.add_argument_group("methods and results")
+    group.add_argument(
+        "--method",
+        "--methods",
+        dest="methods",
+        action="extend",
+        nargs="+",
+        metavar="NAME",
+        help="the methods to compare (default: the t-test, limma's two, and the nonparametric ones)",
+    )
+    group.add_argument(
+        "-o", "--output", metavar="TABLE", help="where the table goes (default: standard output)"
+    )
+    options.add_reading_arguments(parser)
+
+
+def run(args: argparse.Namespace) -> None:
+    check_outputs({"-o": args.output}, [args.matrix, args.samples])
+
+    import pandas as pd
+
+    from pylimmatrend.cli.analysis import analyse, takes_any_covariate
+
+    methods = [name for word in args.methods or [] for name in word.replace(",", " ").split()]
+    free = [takes_any_covariate(name) for name in methods]
+    analysis = analyse(args, peptides_by_default=all(free))
+    comparison = lt.compare(
+        analysis.fit, methods or None, alpha=args.alpha, covariate=analysis.covariate
+    )
+    parts = []
+    for contrast, discoveries in comparison.discoveries.items():
+        part = comparison.overlaps(str(contrast)).rename(columns="shared_with_{}".format)
+        part.insert(0, "discoveries", discoveries)
+        part.insert(0, "contrast", contrast)
+        parts.append(part.reset_index())
+    emit_table(pd.concat(parts, ignore_index=True), args.output)
+    say(repr(comparison))

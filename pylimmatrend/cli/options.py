@@ -1,0 +1,102 @@
+"""The flags that `test` and `compare` share: which files to read, and which model to fit."""
+
+import argparse
+import math
+
+AVERAGE = "average"
+
+
+def add_data_arguments(parser: argparse.ArgumentParser) -> None:
+    main = parser.add_argument_group("data and question")
+    main.add_argument(
+        "matrix",
+        metavar="MATRIX",
+        help="features in rows and samples in columns: CSV, TSV (packed or not), xlsx, parquet, "
+        "h5ad or rds; a table from featureCounts, htseq-count, MaxQuant, DIA-NN or profile_bins; "
+        "or a limma fit saved from R, which needs no other flag",
+    )
+    main.add_argument(
+        "--samples", metavar="SHEET", help="one row a sample: its name, its group, and so on"
+    )
+    main.add_argument(
+        "--contrast",
+        action="append",
+        nargs="+",
+        metavar=("COLUMN LEVEL REFERENCE", ""),
+        help="what to compare: 'group treated control' is treated minus control. Or one "
+        'expression in quotes, such as "age" or "both = (groupB + groupC)/2". Can be repeated',
+    )
+    main.add_argument(
+        "--design",
+        metavar="FORMULA",
+        help='the model, such as "~ batch + group", or "~ C(patient) + group" for pairs '
+        "(default: the contrast's column alone)",
+    )
+    main.add_argument(
+        "--alpha",
+        type=fraction,
+        default=0.05,
+        metavar="A",
+        help="the false discovery rate at which discoveries are counted (default: 0.05)",
+    )
+
+    scale = parser.add_argument_group("if the values are not yet log2")
+    kind = scale.add_mutually_exclusive_group()
+    kind.add_argument(
+        "--counts",
+        action="store_true",
+        help="raw read counts: filter, normalise (TMM), take logCPM",
+    )
+    kind.add_argument("--log2", action="store_true", help="intensities: take log2; 0 is missing")
+    scale.add_argument(
+        "--median-normalize", action="store_true", help="give every sample the same median"
+    )
+    scale.add_argument(
+        "--keep-summary-rows",
+        action="store_true",
+        help="with --counts, keep HTSeq's rows such as __no_feature",
+    )
+
+    trend = parser.add_argument_group("what the variance depends on")
+    trend.add_argument(
+        "--covariate",
+        metavar="COLUMN",
+        help=f"a column of the matrix, or '{AVERAGE}' (default: each feature's average; for "
+        "MaxQuant and DIA-NN, the log of the peptide count)",
+    )
+    trend.add_argument(
+        "--log-covariate", action="store_true", help="use log2(covariate + 1), as for counts"
+    )
+
+
+def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("reading the files (seldom needed)")
+    for flag, value, purpose in (
+        ("--id-column", "COLUMN", "the matrix's column of feature ids (default: the first)"),
+        ("--worksheet", "NAME", "the worksheet that holds the matrix"),
+        ("--samples-worksheet", "NAME", "the worksheet that holds the sample sheet"),
+        ("--layer", "NAME", "the layer of an h5ad file (default: X)"),
+        ("--decimal", "MARK", "'.' or ',', when a number such as 1,234 could be read two ways"),
+        ("--quantity", "NAME", "MaxQuant's columns to test (default: 'LFQ intensity')"),
+        ("--groups", "COLUMN", "the groups that normalise profile_bins (default: the contrast's)"),
+    ):
+        group.add_argument(flag, metavar=value, help=purpose)
+
+
+def fraction(text: str) -> float:
+    if not 0 < _number(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not between 0 and 1, as 0.05 is for 5%")
+    return float(text)
+
+
+def threshold(text: str) -> float:
+    if not 0 <= _number(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number of 0 or more")
+    return float(text)
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan

@@ -1,0 +1,62 @@
+"""Where a command's results go."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pylimmatrend.errors import InputError
+from pylimmatrend.io.atomic import check_writable
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def check_outputs(outputs: Mapping[str, str | None], inputs: Sequence[str | None]) -> None:
+    """Refuse, before any work, output paths (by flag) that would fail or would destroy a file."""
+    from pylimmatrend.io.write import table_format
+
+    sources = [Path(path) for path in inputs if path]
+    sources += [file for path in sources if os.path.isdir(path) for file in path.glob("*")]  # noqa: PTH112
+    taken: dict[Path, str] = {}
+    for flag, path in outputs.items():
+        if path is None or (path == "-" and flag == "-o"):
+            continue
+        check_writable(path, sources)
+        if (other := taken.setdefault(Path(path).resolve(), flag)) != flag:
+            raise InputError(f"{other} and {flag} both name '{path}'. Give each its own file.")
+        if flag == "-o":
+            table_format(path)
+        if flag == "--report" and not path.lower().endswith((".html", ".htm")):
+            raise InputError(f"The report is a web page: end its name, '{path}', in .html.")
+
+
+def emit_table(table: pd.DataFrame, path: str | None) -> None:
+    """Write a table to the path, or as TSV to standard output."""
+    from pylimmatrend.io.frames import as_polars
+    from pylimmatrend.io.write import write_delimited, write_table
+
+    if path not in (None, "-"):
+        write_table(table, str(path))
+        return
+    try:
+        sys.stdout.flush()
+        write_delimited(as_polars(table), sys.stdout.buffer, "\t")
+        sys.stdout.buffer.flush()
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        discard_stdout()
+        raise InputError(f"Could not write the table: {error.strerror}.") from error
+
+
+def discard_stdout() -> None:
+    """Python flushes standard output again on exit, which would print a second error."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def say(text: str) -> None:
+    print(text, file=sys.stderr)

@@ -1,0 +1,61 @@
+"""A folder of htseq-count files, one for each sample, as one table."""
+
+from pathlib import Path
+
+import pandas as pd
+import polars as pl
+
+from pylimmatrend.errors import InputError, listed
+from pylimmatrend.inputs.sample_names import count_matches, sheet_names
+from pylimmatrend.io.atomic import StrPath
+from pylimmatrend.io.cells import Cells, Table
+from pylimmatrend.io.columns import measurements
+from pylimmatrend.io.delimited import read_delimited
+from pylimmatrend.io.layouts import file_namings
+from pylimmatrend.io.unpack import load
+
+
+def read_count_files(folder: StrPath, sheet: pd.DataFrame | None) -> Table:
+    """Join the files that the sheet names, with or without their extensions."""
+    if sheet is None:
+        raise InputError(
+            f"'{folder}' is a folder. Name a file in it, or give a sheet whose samples are the "
+            "names of its htseq-count files."
+        )
+    paths = sorted(path for path in Path(folder).expanduser().glob("[!.]*") if path.is_file())
+    namings = file_namings({str(path): path.name for path in paths}).values()
+    scored = [(*sheet_names(sheet, list(naming.values())), naming) for naming in namings]
+    names, matched, naming = max(scored, key=lambda entry: entry[1])
+    if not matched:
+        raise InputError(
+            f"'{folder}' is a folder, and none of its files is named after a sample of the sheet "
+            f"({listed(names, 4)}). Name the matrix file itself, or a folder of htseq-count files."
+        )
+    chosen = {path: name for path, name in naming.items() if count_matches([name], names)}
+    files = [_counts(path) for path in chosen]
+    first = files[0]
+    for other in files[1:]:
+        if not other.frame.to_series().equals(first.frame.to_series()):
+            raise InputError(
+                f"{other.source} and {first.source} do not list the same features in the same "
+                "order. Count all samples against one annotation, and check that neither is cut."
+            )
+    labels = first.frame.get_columns()[:-1]  # the id, and any --additional-attr
+    columns = [*labels, *(cells.frame[:, -1] for cells in files)]
+    frame = pl.DataFrame({str(position): column for position, column in enumerate(columns)})
+    headings = [*[""] * len(labels), *chosen.values()]
+    cells = Cells(frame, f"'{folder}'", first.lines)
+    return Table(cells, dict(zip(frame.columns, headings, strict=True)))
+
+
+def _counts(path: str) -> Cells:
+    """Read one file: no header, the id first and the count last."""
+    cells = read_delimited(load(path)[1], f"'{path}'")
+    if cells.frame.width < 2 or not cells.frame.height:
+        raise InputError(
+            f"'{path}' is not from htseq-count, which writes an id and a count a line."
+        )
+    cells = cells.rows(cells.frame.to_series().is_not_null().to_numpy())  # --with-header
+    last = cells.frame.columns[-1]
+    counts = measurements(Table(cells, {last: "count"}), [last], ".")
+    return Cells(cells.frame.with_columns(pl.Series(last, counts[:, 0])), cells.source, cells.lines)

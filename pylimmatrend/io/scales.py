@@ -1,0 +1,82 @@
+"""Putting a file's measurements on a log scale, and samples on a common one."""
+
+import numpy as np
+import pandas as pd
+
+from pylimmatrend.arrays import Floats
+from pylimmatrend.errors import InputError, Notice, listed, warn
+from pylimmatrend.inputs.guards import log2_values
+from pylimmatrend.inputs.sample_names import folded, match_samples, sheet_names
+
+_LARGEST_LOG2 = 50
+
+
+def are_counts(values: Floats) -> bool:
+    """Tell counts from log values that were saved in a counting program's layout."""
+    return not (values < 0).any() and (_exceeds_any_log(values) or (values == values.round()).all())
+
+
+def logged(values: Floats, *, asked: bool, intensities: bool) -> Floats:
+    """Take log2 if asked, or of a program's intensities unless someone has already done so."""
+    if asked or (intensities and _exceeds_any_log(values)):
+        return log2_values(values)
+    if intensities:
+        warn("The intensities are small enough to be logs already, so none were taken.", Notice)
+    return values
+
+
+def median_normalized(values: Floats) -> Floats:
+    """Shift each sample so that all have the same median, the mean of their own."""
+    if _exceeds_any_log(values):
+        raise InputError(
+            "Median normalisation needs log values, and these look unlogged. Add --log2 "
+            "(log2=True in Python)."
+        )
+    finite = [column[np.isfinite(column)] for column in values.T]
+    medians = np.array([np.median(column) if len(column) else np.nan for column in finite])
+    if np.isnan(medians).all():
+        return values
+    shifts = np.nanmean(medians) - medians
+    warn(f"Gave all samples one median, by shifts of up to {np.nanmax(abs(shifts)):.2f}.", Notice)
+    return values + shifts
+
+
+def ma_normalized(
+    frame: pd.DataFrame,
+    samples: list[str],
+    occupancy: Floats,
+    sheet: pd.DataFrame | None,
+    groups: str | None,
+) -> Floats:
+    """Normalise the read counts of profile_bins as MAnorm2 does, within and between groups."""
+    from pylimmatrend.r import ma_normalize
+
+    headings = [] if sheet is None else [str(heading) for heading in sheet.columns]
+    if groups is None and len(headings) == 2:
+        groups = headings[1]
+    position = next((i for i, h in enumerate(headings) if folded(h) == folded(groups or "")), None)
+    if sheet is None or position is None:
+        choice = f", one of {listed(headings[1:])}" if headings else ""
+        raise InputError(
+            "The counts of profile_bins are normalised within and between groups. Give the "
+            f"sheet, and name its column of groups with --groups (groups= in Python){choice}."
+        )
+    rows = np.argsort(match_samples(sheet_names(sheet, samples)[0], samples))
+    chromosomes = next((frame[name] for name in frame.columns if folded(name) == "chrom"), None)
+    values = ma_normalize(
+        frame[samples].to_numpy(),
+        occupancy,
+        sheet.iloc[rows, position].to_numpy(),
+        chromosomes=None if chromosomes is None else chromosomes.to_numpy(),
+    )
+    warn(
+        "Took log2(count + 0.5), and applied MAnorm2's MA normalisation within and between the "
+        f"groups of {headings[position]!r}.",
+        Notice,
+    )
+    return np.asarray(values)
+
+
+def _exceeds_any_log(values: Floats) -> bool:
+    finite = np.isfinite(values)
+    return bool((finite & (values > _LARGEST_LOG2)).sum() > 0.01 * finite.sum())
