@@ -1,0 +1,137 @@
+"""Simulate two-group experiments whose truth is known, and measure each method's false
+discovery rate and power."""
+
+from __future__ import annotations
+
+import argparse
+import sys
+from dataclasses import replace
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from pylimmatrend import simulate
+from pylimmatrend.errors import InputError
+from pylimmatrend.simulate.laws import VarianceLaw
+from pylimmatrend.simulate.methods import DEFAULT_METHODS
+from pylimmatrend.simulate.setting import TRENDS
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_EXAMPLES = """\
+examples:
+  pylimmatrend simulate table1 --replicates 20
+  pylimmatrend simulate "stress_*_df2_pct0_n10000" --replicates 40 --draws 50 -o null.tsv
+  pylimmatrend simulate --groups 4 4 --prior lognormal:0.8 --effect-share 0.02"""
+_OWN_FIELDS = ("prior", "trend", "groups", "rows", "effect_share", "effect_sd", "missing")
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    """Declare the flags."""
+    parser.epilog = _EXAMPLES
+    add = parser.add_argument
+    add("settings", nargs="*", metavar="SETTING", help="a name, a pattern, table1, paper or stress")
+    add("--list", action="store_true", help="print the names of the settings, and stop")
+    add(
+        "--method",
+        action="extend",
+        nargs="+",
+        metavar="NAME",
+        help=f"the methods to compare, or 'paper' for its nine ({', '.join(DEFAULT_METHODS)})",
+    )
+    add("--replicates", type=int, default=100, metavar="N", help="data sets a setting (100)")
+    add("--draws", type=int, default=1, metavar="N", help="draws of the effects' noise a fit (1)")
+    add("--alpha", type=float, default=0.05, help="the false discovery rate to aim for (0.05)")
+    add("--seed", type=int, default=0, help="the same seed gives the same table (0)")
+    add("--workers", type=int, metavar="N", help="processes (one a core)")
+    add("--checkpoint", metavar="FILE", help="keep finished replicates here, and resume from it")
+    add("-o", "--output", metavar="TABLE", help=".tsv, .csv, .parquet or .xlsx (standard output)")
+    add("-q", "--quiet", action="store_true", help="print no progress and no summary")
+
+    about = "Alone, these describe a setting named 'custom'. After a SETTING, they alter it."
+    add = parser.add_argument_group("your own setting", about).add_argument
+    add("--groups", type=int, nargs=2, metavar="N", help="the two groups' sizes (3 3)")
+    add("--rows", type=int, metavar="N", help="features (10000)")
+    add(
+        "--prior",
+        type=_law,
+        metavar="LAW",
+        help="variances around the trend: invchi2:DF, lognormal:SD or points:V,V,… (invchi2:10)",
+    )
+    add("--trend", choices=list(TRENDS), help="the variance as a curve in the mean (trend)")
+    add("--effect-share", type=float, metavar="X", help="the share with a true effect (0.1)")
+    add("--effect-sd", type=float, metavar="X", help="the effects' sd, in a row's own sd (4)")
+    add("--missing", type=float, metavar="X", help="the share of values that are missing (0)")
+
+
+def run(args: argparse.Namespace) -> None:
+    """Simulate, then write the table and a summary."""
+    if args.list:
+        print("\n".join(setting.name for setting in simulate.settings(*args.settings)))
+        return
+    from pylimmatrend.io.atomic import check_writable
+    from pylimmatrend.io.frames import as_polars
+    from pylimmatrend.io.write import table_format, write_delimited, write_table
+
+    settings = _settings(args)
+    if args.output:
+        table_format(args.output)
+        check_writable(args.output)
+        if args.checkpoint and Path(args.checkpoint).resolve() == Path(args.output).resolve():
+            raise InputError("The table would replace the checkpoint. Give them different names.")
+    methods = [
+        method
+        for name in args.method or DEFAULT_METHODS
+        for method in (simulate.PAPER_METHODS if name == "paper" else [name])
+    ]
+    options = ("replicates", "draws", "alpha", "seed", "workers", "checkpoint")
+    table = simulate.run(
+        settings,
+        methods,
+        progress=False if args.quiet else None,
+        **{name: getattr(args, name) for name in options},
+    )
+    if args.output:
+        write_table(table, args.output)
+    else:
+        write_delimited(as_polars(table), sys.stdout.buffer, "\t")
+        sys.stdout.flush()
+    if not args.quiet:
+        print(_summary(table), file=sys.stderr)
+
+
+def _settings(args: argparse.Namespace) -> list[simulate.Setting]:
+    own = {name: getattr(args, name) for name in _OWN_FIELDS if getattr(args, name) is not None}
+    if args.settings:
+        named = simulate.settings(args.settings)
+        return [replace(each, name=f"{each.name}_custom", **own) if own else each for each in named]
+    if not own:
+        raise InputError(
+            "Name a setting, as in 'pylimmatrend simulate table1', or describe your own. "
+            "See 'pylimmatrend simulate --help'."
+        )
+    return [simulate.Setting("custom", **own)]
+
+
+def _law(text: str) -> VarianceLaw:
+    kind, _, numbers = text.partition(":")
+    try:
+        values = tuple(map(float, numbers.split(",")))
+        if kind == "points":
+            return simulate.PointMasses(values)
+        return {"invchi2": simulate.InvChi2, "lognormal": simulate.LogNormal}[kind](*values)
+    except InputError as error:
+        raise argparse.ArgumentTypeError(str(error).rstrip(".")) from None
+    except (KeyError, TypeError, ValueError):
+        raise argparse.ArgumentTypeError(
+            f"write it as invchi2:4, lognormal:0.8 or points:1,10, not {text!r}"
+        ) from None
+
+
+def _summary(table: pd.DataFrame) -> str:
+    shown = table[["setting", "method"]].copy()
+    for name, heading in (("fdr", "FDR, %"), ("power", "power, %")):
+        pairs = zip(100 * table[name], 100 * table[f"{name}_se"], strict=True)
+        texts = (f"{mean:.1f} ± {error:.1f}" for mean, error in pairs)
+        shown[heading] = [text.removesuffix(" ± nan").replace("nan", "–") for text in texts]
+    return shown.to_string(index=False)
