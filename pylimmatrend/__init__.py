@@ -16,6 +16,8 @@ _SUBMODULES = ("plot", "r", "report", "simulate")
 _HOMES = {
     "lm_fit": "api.linear",
     "contrasts_fit": "api.linear",
+    "read_fit": "api.linear",
+    "log_cpm": "api.counts",
     "ebayes": "api.ebayes",
     "compare": "api.compare",
     "calibrate": "simulate.calibration",
@@ -33,7 +35,9 @@ _HOMES = {
     "RegInvChi2": "priors.invchi2",
     "UntrendedNPMLE": "priors.discrete",
     "RegNPMLE": "priors.discrete",
+    "JointNPMLE": "priors.joint.nonparametric",
     "StratifiedNPMLE": "priors.stratified",
+    "JointConjugate": "priors.joint.conjugate",
     "SmoothNPMLE": "priors.smooth",
     "MAP": "priors.map",
     "PyLimmaTrendError": "errors",
@@ -46,9 +50,11 @@ __all__ = [*_HOMES]
 
 if _TYPE_CHECKING:
     from pylimmatrend.api.compare import compare as compare
+    from pylimmatrend.api.counts import log_cpm as log_cpm
     from pylimmatrend.api.ebayes import ebayes as ebayes
     from pylimmatrend.api.linear import contrasts_fit as contrasts_fit
     from pylimmatrend.api.linear import lm_fit as lm_fit
+    from pylimmatrend.api.linear import read_fit as read_fit
     from pylimmatrend.simulate.calibration import calibrate as calibrate
 else:
 

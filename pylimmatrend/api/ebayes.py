@@ -10,7 +10,7 @@ from pylimmatrend.errors import InputError, recorded_warnings
 from pylimmatrend.inputs.covariate import with_covariate
 from pylimmatrend.priors.base import Prior, PriorFamily
 from pylimmatrend.priors.fitting import check_reuse, fit_prior
-from pylimmatrend.priors.names import DEFAULT_METHOD, family_of
+from pylimmatrend.priors.names import DEFAULT_METHOD, MANORM2, family_of
 from pylimmatrend.results.result import Result
 
 
@@ -30,6 +30,8 @@ def ebayes(
             annotation column. By default, the average intensity.
         prior: a prior to use instead of fitting one. It determines the method.
     """
+    if isinstance(method, str) and method == MANORM2:
+        return _manorm2(fit, covariate, prior)
     with recorded_warnings() as said:
         fit = as_linear_fit(fit)
         family = family_of(method) if prior is None else _family_of_saved(prior, method)
@@ -41,6 +43,17 @@ def ebayes(
     return checked_result(
         fit, prior, variances, covariate_name=covariate_name, earlier_warnings=tuple(said)
     )
+
+
+def _manorm2(fit: Any, covariate: Any, prior: Prior | None) -> Result:
+    from pylimmatrend.r.chip_seq import manorm2_of_fit
+
+    if covariate is not None or prior is not None:
+        raise InputError(
+            "manorm2 fits its own curve to the group means, so it takes no covariate and no "
+            "prior. Drop that argument, or choose another method."
+        )
+    return manorm2_of_fit(as_linear_fit(fit))
 
 
 def _family_of_saved(prior: Prior, method: str | PriorFamily) -> PriorFamily:

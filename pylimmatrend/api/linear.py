@@ -3,20 +3,23 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from os import PathLike
 from typing import Any
 
 from pylimmatrend.errors import InputError, recorded_warnings
 from pylimmatrend.inputs.contrasts import contrast_matrix
-from pylimmatrend.inputs.design import matrix_and_design
-from pylimmatrend.inputs.guards import checked_values, log2_values, warn_of_ids
-from pylimmatrend.inputs.weights import checked_weights
-from pylimmatrend.linear.least_squares import least_squares
+from pylimmatrend.inputs.data_fit import fit_from_data
+from pylimmatrend.inputs.limma_data import from_r, kind_of
+from pylimmatrend.inputs.limma_fit import fit_from_fields, has_fit_fields, warn_if_approximate
+from pylimmatrend.inputs.r_files import read_r_object
 from pylimmatrend.results.fit import LinearFit
+
+_LIMMA_FIT = "limma fit (MArrayLM)"
 
 
 def lm_fit(
     y: Any,
-    design: Any,
+    design: Any = None,
     *,
     samples: Any = None,
     weights: Any = None,
@@ -28,44 +31,29 @@ def lm_fit(
     Args:
         y: log-scale values, features × samples, with NaN for missing: a NumPy array, a pandas
             or polars frame, or AnnData (which is samples × features). Columns that the sheet
-            does not list are carried to the results as annotation.
+            does not list are carried to the results as annotation. Or limma's `EList`, live or
+            as the path of an R file, whose design, targets and weights are the defaults.
         design: a formula such as "~ patient + treatment", or a samples × coefficients matrix.
         samples: the sample sheet, matched to the columns by name; by default AnnData's `obs`.
         weights: inverse variances, one a sample or one a value.
         log2: take log2 of `y` first, with zeros as missing.
         layer: the AnnData layer to fit, in place of `X`.
     """
-    with recorded_warnings() as said:
-        matrix, checked_design = matrix_and_design(y, design, samples, layer)
-        values = checked_values(log2_values(matrix.values) if log2 else matrix.values)
-        weights = checked_weights(weights, replace(matrix, values=values))
-        warn_of_ids(matrix.features)
-    fitted = least_squares(values, checked_design.matrix.to_numpy(), weights)
-    return LinearFit(
-        features=matrix.features,
-        names=tuple(checked_design.matrix.columns),
-        effects=fitted.effects,
-        variances=fitted.variances,
-        average=fitted.average,
-        design=checked_design,
-        annotations=matrix.annotations,
-        data=values,
-        weights=weights,
-        warnings=tuple(said),
-    )
+    return fit_from_data(y, design, samples, weights, log2, layer)
 
 
 def contrasts_fit(fit: Any, contrasts: Any) -> LinearFit:
     """Turn a fit's coefficients into contrasts, with exact standard errors for every row.
 
     Args:
-        fit: what `lm_fit` gave.
+        fit: what `lm_fit` gave, or limma's `MArrayLM`.
         contrasts: `{name: spec}`. A spec is `(factor, level, reference)`, an expression over
             the coefficients' names such as "groupC - groupB", or one number a coefficient.
     """
     fit = as_linear_fit(fit)
     with recorded_warnings() as said:
         matrix = contrast_matrix(fit, contrasts)
+        warn_if_approximate(fit, matrix)
     return replace(
         fit,
         names=tuple(matrix.columns),
@@ -75,11 +63,24 @@ def contrasts_fit(fit: Any, contrasts: Any) -> LinearFit:
     )
 
 
+def read_fit(path: str | PathLike[str], name: str | None = None) -> LinearFit:
+    """Read limma's `MArrayLM` from an .rds or .RData file. Needs no R.
+
+    Args:
+        path: the file. The fit may be from before or after `contrasts.fit` and `eBayes`.
+        name: which fit, if an .RData file holds several.
+    """
+    return fit_from_fields(read_r_object(path, has_fit_fields, _LIMMA_FIT, name))
+
+
 def as_linear_fit(fit: Any) -> LinearFit:
     """The fit that a verb was given, as ours."""
     if isinstance(fit, LinearFit):
         return fit
+    fit = from_r(fit, has_fit_fields, _LIMMA_FIT)
+    if has_fit_fields(fit):
+        return fit_from_fields(fit)
     raise InputError(
-        f"Expected a fit, but got a {type(fit).__name__}. Pass what lm_fit(y, design) gives, or "
+        f"Expected a fit, but got a {kind_of(fit)}. Pass what lm_fit(y, design) gives, or "
         "limma's MArrayLM (read_fit() reads one from a file)."
     )

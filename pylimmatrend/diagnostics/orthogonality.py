@@ -28,6 +28,12 @@ def correlation_with_average(fit: LinearFit) -> Floats | None:
 
 def warn_unless_orthogonal(fit: LinearFit) -> None:
     """Name the contrasts for which a trend on the average intensity biases the test."""
+    if fit.unknown_weights:
+        warn(
+            "limma made this fit with weights, and keeps only the unweighted average intensity. "
+            "That is correlated with the effects, so a trend on it can bias the tests. Give the "
+            "data or the EList to lm_fit(), pass another covariate, or use an untrended method."
+        )
     correlation = correlation_with_average(fit)
     if correlation is None:
         return

@@ -26,6 +26,8 @@ def matrix_and_design(
     y: Any, design: Any, samples: Any = None, layer: str | None = None
 ) -> tuple[Matrix, Design]:
     """Read a formula over the sheet `samples`, or a samples × coefficients matrix or frame."""
+    if design is None:
+        raise InputError("There is no design. Pass a formula such as '~ group', or a matrix.")
     if isinstance(design, str):
         matrix = labelled_matrix(y, samples, layer)
         if matrix.sheet is None:

@@ -13,6 +13,7 @@ from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError, Notice, closest, counted, listed, warn
 from pylimmatrend.inputs.frames import as_pandas, as_text, comes_from, has_labels
 from pylimmatrend.inputs.limits import MAX_SAMPLES, check_size
+from pylimmatrend.inputs.limma_data import gene_annotations, own_sheet, values_of
 from pylimmatrend.inputs.sample_names import has_names, match_samples, sheet_names
 
 
@@ -42,6 +43,8 @@ def labelled_matrix(y: Any, samples: Any = None, layer: str | None = None) -> Ma
         return _from_anndata(y, sheet, layer)
     if layer is not None:
         raise InputError("Only an AnnData object has layers. Drop `layer`.")
+    if values_of(y) is not None:
+        return _from_r_list(y, sheet)
     frame = as_pandas(y)
     matrix = _from_array(y, sheet) if frame is None else _from_frame(frame, sheet)
     if 0 in matrix.values.shape:
@@ -195,6 +198,15 @@ def _numbers(frame: pd.DataFrame, features: pd.Index) -> Floats:
             )
         values[:, position] = numbers.to_numpy(dtype=float, na_value=np.nan)
     return values
+
+
+def _from_r_list(data: Any, sheet: pd.DataFrame | None) -> Matrix:
+    matrix = labelled_matrix(values_of(data), sheet)
+    genes = gene_annotations(data.get("genes"), len(matrix.features))
+    parts = [part for part in (genes, matrix.annotations) if part is not None]
+    annotations = pd.concat(parts, axis=1) if parts else None
+    sheet = own_sheet(data) if sheet is None else matrix.sheet
+    return replace(matrix, sheet=sheet, annotations=annotations)
 
 
 def _from_anndata(adata: Any, sheet: pd.DataFrame | None, layer: str | None) -> Matrix:

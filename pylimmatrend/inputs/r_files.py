@@ -22,13 +22,18 @@ def read_r_objects(path: str | PathLike[str], content: bytes | None = None) -> d
     `RList`. What is not data, such as a function, is None: nothing in the file is evaluated.
     `content` is the file's bytes, if they have been read already.
     """
-    from rdata.parser import parse_data
-
-    path = Path(path)
+    path = Path(path).expanduser()
     try:
         content = path.read_bytes() if content is None else content
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
+    return parse_r_objects(content, path)
+
+
+def parse_r_objects(content: bytes, path: Path) -> dict[str, Any]:
+    """`read_r_objects`, for a file that has been read already."""
+    from rdata.parser import parse_data
+
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # it remarks on a file's name not matching its kind
@@ -54,7 +59,10 @@ def read_r_object(
     suitable = [key for key, value in objects.items() if accepts(value)]
     if not suitable:
         held = ", ".join(f"{key} ({_kind(value)})" for key, value in list(objects.items())[:8])
-        raise InputError(f"{path} holds no {what}, only: {held}. Save one with saveRDS().")
+        raise InputError(
+            f"{path} holds no {what}, only: {held}. lm_fit() takes the path of an EList or a "
+            "matrix, log_cpm() that of a DGEList, and read_fit() that of an MArrayLM."
+        )
     if name is None and len(suitable) > 1:
         raise InputError(
             f"{path} holds more than one {what}: {listed(suitable)}. Name the one to use, or "

@@ -1,1 +1,29 @@
 """Baselines and preprocessing that R computes. R starts on the first call that needs it."""
+
+from pylimmatrend import rbridge as _rbridge
+from pylimmatrend.r.chip_seq import ma_normalize, manorm2
+from pylimmatrend.r.edger import calc_norm_factors, filter_by_expr, voom
+from pylimmatrend.r.moderation import limma, lm_fit, trend
+from pylimmatrend.r.objects import to_marraylm
+
+__all__ = [
+    "calc_norm_factors",
+    "filter_by_expr",
+    "info",
+    "limma",
+    "lm_fit",
+    "ma_normalize",
+    "manorm2",
+    "to_marraylm",
+    "trend",
+    "voom",
+]
+
+
+def info() -> dict[str, str | None]:
+    """The versions of R, rpy2 and the R packages that we call; None for one not installed."""
+    from importlib.metadata import version
+
+    packages = ("limma", "edgeR", "statmod", "locfit", "MAnorm2")
+    found = _rbridge.versions(*packages)
+    return {"R": found["R"], "rpy2": version("rpy2")} | {name: found.get(name) for name in packages}

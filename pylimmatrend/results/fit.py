@@ -43,6 +43,8 @@ class LinearFit:
         contrasts: coefficients × contrasts, after `contrasts_fit`.
         annotations: the input's columns that are not samples, by position.
         warnings: what was said while the fit was made.
+        unknown_weights: whether limma made the fit with weights, which it does not keep.
+        approximate_rows: how many rows of a limma fit borrow the others' correlation of effects.
     """
 
     features: pd.Index
@@ -56,6 +58,8 @@ class LinearFit:
     data: Floats | None = None
     weights: Floats | None = None
     warnings: tuple[str, ...] = ()
+    unknown_weights: bool = False
+    approximate_rows: int = 0
 
     def frame(self, values: np.ndarray) -> pd.DataFrame:
         """Label a features × contrasts array. The frame is a copy, safe to change."""

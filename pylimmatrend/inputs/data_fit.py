@@ -1,0 +1,49 @@
+"""From a user's data, design and weights to a `LinearFit`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import Any
+
+from pylimmatrend.arrays import Floats
+from pylimmatrend.errors import recorded_warnings
+from pylimmatrend.inputs.design import matrix_and_design
+from pylimmatrend.inputs.guards import checked_values, log2_values, warn_of_ids
+from pylimmatrend.inputs.limma_data import own_weights, r_inputs
+from pylimmatrend.inputs.matrix import Matrix
+from pylimmatrend.inputs.weights import checked_weights
+from pylimmatrend.linear.least_squares import least_squares
+from pylimmatrend.results.fit import Design, LinearFit
+
+
+def fit_from_data(
+    y: Any, design: Any, samples: Any, weights: Any, log2: bool = False, layer: str | None = None
+) -> LinearFit:
+    """Check the arguments of `lm_fit`, and fit every row."""
+    with recorded_warnings() as said:
+        y, design, samples = r_inputs(y, design, samples, counts=False)
+        matrix, checked_design = matrix_and_design(y, design, samples, layer)
+        values = checked_values(log2_values(matrix.values) if log2 else matrix.values)
+        matrix = replace(matrix, values=values)
+        weights = checked_weights(own_weights(y) if weights is None else weights, matrix)
+        warn_of_ids(matrix.features)
+    return fit_checked(matrix, checked_design, weights, tuple(said))
+
+
+def fit_checked(
+    matrix: Matrix, design: Design, weights: Floats | None, warnings: tuple[str, ...]
+) -> LinearFit:
+    """Fit every row of a matrix that has passed the checks."""
+    fitted = least_squares(matrix.values, design.matrix.to_numpy(), weights)
+    return LinearFit(
+        features=matrix.features,
+        names=tuple(design.matrix.columns),
+        effects=fitted.effects,
+        variances=fitted.variances,
+        average=fitted.average,
+        design=design,
+        annotations=matrix.annotations,
+        data=matrix.values,
+        weights=weights,
+        warnings=warnings,
+    )

@@ -1,0 +1,88 @@
+"""edgeR's filter, TMM and logCPM, and limma's voom."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from pylimmatrend import rbridge
+from pylimmatrend.arrays import Bools, Floats
+from pylimmatrend.counts import Normalized, require_expressed
+from pylimmatrend.inputs.count_table import (
+    as_table,
+    checked_counts,
+    counts_and_design,
+    expressed_rows,
+)
+
+_FILTER = "function(counts, design) edgeR::filterByExpr(counts, design)"
+_TMM = "function(counts) edgeR::calcNormFactors(counts)"
+_LOG_CPM = """
+function(counts, sizes, prior) edgeR::cpm(counts, lib.size = sizes, log = TRUE, prior.count = prior)
+"""
+_VOOM = """
+function(counts, design, sizes) {
+  found <- limma::voom(counts, design, lib.size = sizes)
+  list(log_cpm = unname(found$E), weights = unname(found$weights))
+}
+"""
+
+
+class Voom(NamedTuple):
+    """What `voom` gives, for `lm_fit(log_cpm, design, weights=weights)`."""
+
+    log_cpm: Any
+    weights: Any
+
+
+def filter_by_expr(counts: Any, design: Any = None, *, samples: Any = None) -> pd.Series:
+    """edgeR's `filterByExpr`: whether each feature has enough reads. Arguments as for `log_cpm`."""
+    matrix, design_matrix = counts_and_design(counts, design, samples, None, True)
+    return pd.Series(_expressed(matrix.values, design_matrix), matrix.features, name="expressed")
+
+
+def calc_norm_factors(counts: Any, *, samples: Any = None) -> pd.Series:
+    """edgeR's `calcNormFactors`: each sample's TMM factor, from all the rows that are given."""
+    matrix = checked_counts(counts, samples)
+    return pd.Series(_tmm_factors(matrix.values), matrix.samples, name="norm_factor")
+
+
+def voom(
+    counts: Any,
+    design: Any = None,
+    *,
+    samples: Any = None,
+    keep_summary_rows: bool = False,
+    as_polars: bool = False,
+) -> Voom:
+    """edgeR's filter and TMM, then limma's `voom`. The arguments are those of `log_cpm`."""
+    matrix, design_matrix = counts_and_design(counts, design, samples, None, keep_summary_rows)
+    matrix = expressed_rows(matrix, _expressed(matrix.values, design_matrix))
+    require_expressed(matrix.values)
+    sizes = matrix.values.sum(axis=0) * _tmm_factors(matrix.values)
+    found = rbridge.call(_VOOM, ["limma"], counts=matrix.values, design=design_matrix, sizes=sizes)
+    return Voom(
+        as_table(matrix, found["log_cpm"], as_polars),
+        as_table(matrix, found["weights"], as_polars, annotated=False),
+    )
+
+
+def normalize_with_edger(counts: Floats, design: Floats, prior_count: float) -> Normalized:
+    """`counts.normalize`, with every step taken by edgeR."""
+    kept = _expressed(counts, design)
+    counts = counts[kept]
+    require_expressed(counts)
+    factors = _tmm_factors(counts)
+    sizes = counts.sum(axis=0) * factors
+    log_cpm = rbridge.call(_LOG_CPM, ["edgeR"], counts=counts, sizes=sizes, prior=prior_count)
+    return Normalized(kept, np.asarray(log_cpm), factors)
+
+
+def _expressed(counts: Floats, design: Floats) -> Bools:
+    return rbridge.call(_FILTER, ["edgeR"], counts=counts, design=design)
+
+
+def _tmm_factors(counts: Floats) -> Floats:
+    return rbridge.call(_TMM, ["edgeR"], counts=counts)

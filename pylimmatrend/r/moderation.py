@@ -1,0 +1,146 @@
+"""limma's own fit, trend and `eBayes`, as our objects."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pylimmatrend import rbridge
+from pylimmatrend.arrays import Floats
+from pylimmatrend.diagnostics.checks import checked_result
+from pylimmatrend.errors import InputError, recorded_warnings
+from pylimmatrend.inputs.contrasts import contrast_matrix
+from pylimmatrend.inputs.covariate import with_covariate
+from pylimmatrend.inputs.data_fit import fit_from_data
+from pylimmatrend.inputs.limma_fit import fit_from_fields
+from pylimmatrend.priors.base import ExternalMethod, FixedPosterior
+from pylimmatrend.results.fit import LinearFit
+from pylimmatrend.results.result import Result
+
+_FIT = """
+function(y, design, weights, contrasts) {
+  # As a matrix, since limma would take a vector for a weight on each row if it has that length.
+  if (!is.null(weights)) weights <- matrix(weights, nrow(y), ncol(y), byrow = !is.matrix(weights))
+  fit <- limma::lmFit(y, design, weights = weights)
+  if (is.null(contrasts)) fit else limma::contrasts.fit(fit, contrasts)
+}
+"""
+_MODERATE = """
+function(sigma, df, covariate, robust) {
+  ones <- matrix(1, length(sigma))
+  fit <- list(coefficients = ones, stdev.unscaled = ones, sigma = sigma, df.residual = df,
+              Amean = covariate)
+  # From 3.62, limma has another estimator for unequal df, unless asked for this one.
+  legacy <- if ("legacy" %in% names(formals(limma::eBayes))) list(legacy = TRUE)
+  fit <- do.call(limma::eBayes, c(list(fit, trend = !is.null(covariate), robust = robust), legacy))
+  list(variances = fit$s2.post, df = fit$df.total)
+}
+"""
+_TREND = """
+function(covariate, log_variance) log(limma::fitFDist(exp(log_variance), 4, covariate)$scale)
+"""
+
+
+@dataclass(frozen=True)
+class _TrendedLimma(ExternalMethod):
+    follows_limma = conjugate = True
+
+
+@dataclass(frozen=True)
+class _UntrendedLimma(_TrendedLimma):
+    uses_covariate = False
+
+
+def lm_fit(
+    y: Any, design: Any = None, *, samples: Any = None, weights: Any = None, contrasts: Any = None
+) -> LinearFit:
+    """limma's `lmFit`, and its `contrasts.fit` if there are `contrasts`.
+
+    The arguments are those of our `lm_fit` and `contrasts_fit`.
+    """
+    ours = fit_from_data(y, design, samples, weights)
+    assert ours.design is not None
+    with recorded_warnings() as said:
+        chosen = None if contrasts is None else contrast_matrix(ours, contrasts)
+        fields = rbridge.call(
+            _FIT,
+            ["limma"],
+            y=ours.data,
+            design=ours.design.matrix.to_numpy(),
+            weights=ours.weights,
+            contrasts=None if chosen is None else chosen.to_numpy(),
+        )
+        theirs = fit_from_fields(fields, names=ours.names if chosen is None else list(chosen))
+    # limma drops the weights, but we have them, and so the average that suits them.
+    variances = replace(ours.variances, s2=theirs.variances.s2, df=theirs.variances.df)
+    return replace(
+        ours,
+        names=theirs.names,
+        effects=theirs.effects,
+        variances=variances,
+        average=theirs.average,
+        contrasts=chosen,
+        approximate_rows=theirs.approximate_rows,
+        warnings=(*ours.warnings, *said),
+    )
+
+
+def limma(
+    y: Any,
+    design: Any = None,
+    *,
+    samples: Any = None,
+    weights: Any = None,
+    contrasts: Any = None,
+    trend: bool = True,
+    robust: bool = False,
+    covariate: Any = None,
+) -> Result:
+    """limma's `lmFit`, `contrasts.fit` and `eBayes`; `provenance` records the versions.
+
+    Args:
+        y, design, samples, weights: as for `lm_fit`.
+        contrasts: as for `contrasts_fit`; by default the coefficients are tested.
+        trend: let the prior variance depend on the covariate.
+        robust: protect the prior from outlying variances.
+        covariate: as for `ebayes`.
+    """
+    if not isinstance(trend, bool | np.bool_) or (covariate is not None and not trend):
+        raise InputError("trend must be True or False. Pass a covariate as covariate=, with True.")
+    fit = lm_fit(y, design, samples=samples, weights=weights, contrasts=contrasts)
+    with recorded_warnings() as said:
+        variances, covariate_name = with_covariate(fit, covariate, plain_average=True)
+        # limma stops at a missing covariate, which every row without data has.
+        rows = np.isfinite(variances.covariate) | (not trend)
+        found = rbridge.call(
+            _MODERATE,
+            ["limma", "statmod"] if robust else ["limma"],
+            sigma=fit.sigma.to_numpy()[rows],
+            df=variances.df[rows],
+            covariate=variances.covariate[rows] if trend else None,
+            robust=bool(robust),
+        )
+    s2_post, df_total = np.ones((2, len(rows)))
+    s2_post[rows], df_total[rows] = found["variances"], found["df"]
+    label = "r_limma" + "_trend" * bool(trend) + "_robust" * bool(robust)
+    method = _TrendedLimma(label) if trend else _UntrendedLimma(label)
+    return checked_result(
+        fit,
+        FixedPosterior(method, s2_post, df_total),
+        variances,
+        covariate_name=covariate_name,
+        earlier_warnings=tuple(said),
+        provenance=rbridge.versions("limma"),
+    )
+
+
+def trend(covariate: Any, log_variance: Any) -> Floats:
+    """limma's trend of the log variances, as a fitter: `RegNPMLE(trend=lt.r.trend)`."""
+    x, y = np.asarray(covariate, dtype=float), np.asarray(log_variance, dtype=float)
+    if x.ndim != 1 or x.shape != y.shape or not np.isfinite([x, y]).all():
+        raise InputError("The trend needs one finite covariate and log variance for each feature.")
+    fitted = np.broadcast_to(rbridge.call(_TREND, ["limma"], covariate=x, log_variance=y), y.shape)
+    # limma's scale is the trend plus a constant that depends on the df, which is taken out here.
+    return fitted + np.mean(y - fitted)
