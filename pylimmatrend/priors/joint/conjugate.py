@@ -31,7 +31,7 @@ class JointConjugate(PriorFamily):
     """
 
     name = "joint_conjugate"
-    needs_average_intensity = True
+    needs_average_intensity = conjugate = True
 
     def fit(self, variances: Variances) -> ConjugatePrior:
         likelihood = _MarginalLikelihood(variances)
