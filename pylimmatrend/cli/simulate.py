@@ -37,7 +37,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         nargs="+",
         metavar="NAME",
-        help=f"the methods to compare, or 'paper' for its nine ({', '.join(DEFAULT_METHODS)})",
+        help=f"'paper' means the paper's nine (default: {', '.join(DEFAULT_METHODS)})",
     )
     add("--replicates", type=int, default=100, metavar="N", help="data sets a setting (100)")
     add("--draws", type=int, default=1, metavar="N", help="draws of the effects' noise a fit (1)")

@@ -82,5 +82,6 @@ def prior_of(method: Method, data: Simulated, variances: Variances) -> Prior:
         return ORACLES[method].of(data)
     from pylimmatrend import r
 
-    trend = data.mean if data.setting.external_covariate else True
-    return r.limma(data.y, data.design, trend=trend, robust=True).prior
+    covariate = data.mean if data.setting.external_covariate else None
+    contrasts = {"effect": [0, 1]}
+    return r.limma(data.y, data.design, contrasts=contrasts, robust=True, covariate=covariate).prior

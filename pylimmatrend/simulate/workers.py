@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import signal
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Executor, as_completed
+from collections.abc import Callable, Sequence
+from concurrent.futures import BrokenExecutor, Executor, as_completed
 from contextlib import ExitStack
 from operator import call
 from typing import Any, TypeVar
 
 from tqdm.auto import tqdm
 
-from pylimmatrend.errors import InputError
+from pylimmatrend.errors import InputError, PyLimmaTrendError
 from pylimmatrend.priors.base import check_count
 
 Task = TypeVar("Task", bound=Callable[[], Any])
@@ -52,8 +52,8 @@ def run_tasks(
     With `progress=None`, the bar shows on a terminal or in a notebook only.
     """
     with ExitStack() as cleanup:
-        if executor is None:
-            executor = _local_processes(workers, len(tasks), cleanup)
+        borrowed = executor is not None
+        pool = executor if borrowed else _local_processes(workers, len(tasks), cleanup)
         bar = tqdm(
             total=already_done + len(tasks),
             initial=already_done,
@@ -61,24 +61,23 @@ def run_tasks(
             disable=None if progress is None else not progress,
         )
         cleanup.enter_context(bar)
-        finished = _finished(tasks, executor, cleanup)
-        for task, value in finished:
-            keep(task, value)
-            bar.update()
-
-
-def _finished(
-    tasks: Sequence[Task], executor: Executor | None, cleanup: ExitStack
-) -> Iterator[tuple[Task, Any]]:
-    if executor is None:
-        yield from ((task, task()) for task in tasks)
-        return
-    task_of = {}
-    for task in tasks:
-        task_of[future := executor.submit(call, task)] = task
-        cleanup.callback(future.cancel)
-    for future in as_completed(task_of):
-        yield task_of[future], future.result()
+        if pool is None:
+            finished = ((task, task()) for task in tasks)
+        else:
+            task_of = {pool.submit(call, task): task for task in tasks}
+            # Our own pool is killed instead, which loky cannot do once a future is cancelled.
+            for future in task_of if borrowed else ():
+                cleanup.callback(future.cancel)
+            finished = ((task_of[future], future.result()) for future in as_completed(task_of))
+        try:
+            for task, value in finished:
+                keep(task, value)
+                bar.update()
+        except BrokenExecutor as error:
+            raise PyLimmaTrendError(
+                "A worker died, most often for lack of memory. Use fewer workers; with a "
+                "checkpoint, the finished replicates are kept."
+            ) from error
 
 
 def _local_processes(workers: int | None, tasks: int, cleanup: ExitStack) -> Executor | None:
