@@ -1,0 +1,178 @@
+"""Every container gives the same fit, and samples are matched by name."""
+
+import anndata
+import numpy as np
+import pandas as pd
+import polars as pl
+import pytest
+from numpy.testing import assert_allclose
+from scipy import sparse
+
+import pylimmatrend as lt
+from tests.experiments import experiment, fit_of, with_holes
+
+MATRIX, SHEET = experiment(rows=150)
+HOLED = with_holes(MATRIX, 0.05)
+EXPECTED = fit_of(HOLED, SHEET)
+SHUFFLED = SHEET.iloc[[4, 0, 5, 2, 1, 3]]
+DESIGN = pd.DataFrame({"one": 1, "B": np.repeat([0, 1], 3)}, index=MATRIX.columns)
+
+
+def annotated(matrix, layout=np.asarray):
+    obs, var = SHEET.set_index("sample"), pd.DataFrame(index=matrix.index)
+    return anndata.AnnData(layout(matrix.to_numpy().T), obs=obs, var=var)
+
+
+def polars_of(frame):
+    return pl.DataFrame({name: values.tolist() for name, values in frame.items()})
+
+
+CONTAINERS = {
+    "array": lambda: (HOLED.to_numpy(), SHEET),
+    "masked array": lambda: (np.ma.array(MATRIX.to_numpy(), mask=HOLED.isna()), SHEET),
+    "lists and a dict": lambda: (HOLED.to_numpy().tolist(), {"group": list("AAABBB")}),
+    "unnamed columns": lambda: (pd.DataFrame(HOLED.to_numpy()), SHEET),
+    "unnamed sheet": lambda: (HOLED, SHEET[["group"]]),
+    "shuffled sheet": lambda: (HOLED, SHUFFLED),
+    "sheet indexed by sample": lambda: (HOLED, SHUFFLED.set_index("sample")),
+    "names in any column": lambda: (HOLED, SHUFFLED.rename(columns={"sample": "tube"})),
+    "series as sheet": lambda: (HOLED, SHUFFLED.set_index("sample")["group"]),
+    "ids in a column": lambda: (HOLED.reset_index(), SHUFFLED),
+    "nullable floats": lambda: (HOLED.astype("Float64"), SHUFFLED),
+    "numbers as objects": lambda: (HOLED.astype(object), SHUFFLED),
+    "letter case and spaces": lambda: (HOLED.rename(columns=lambda c: f" {c.lower()}"), SHUFFLED),
+    "transposed": lambda: (HOLED.T, SHUFFLED),
+    "transposed, names in a column": lambda: (HOLED.T.reset_index(), SHUFFLED),
+    "polars": lambda: (polars_of(HOLED.reset_index()).fill_nan(None), polars_of(SHUFFLED)),
+    "lazy polars": lambda: (polars_of(HOLED).lazy(), polars_of(SHUFFLED)),
+    "anndata": lambda: (annotated(HOLED), None),
+    "sparse anndata": lambda: (annotated(HOLED, sparse.csr_matrix), None),
+    "anndata and a sheet": lambda: (annotated(HOLED), SHUFFLED),
+}
+
+
+@pytest.mark.parametrize("name", CONTAINERS)
+def test_every_container_gives_the_same_fit(name):
+    fit = fit_of(*CONTAINERS[name]())
+    assert_allclose(fit.coefficients, EXPECTED.coefficients)
+    assert_allclose(fit.sigma, EXPECTED.sigma)
+    if name in ("polars", "ids in a column", "anndata") or name.startswith("transposed"):
+        assert list(fit.features) == list(MATRIX.index)
+
+
+@pytest.mark.parametrize(
+    "design",
+    [DESIGN, DESIGN.iloc[::-1], DESIGN.reset_index(drop=True), polars_of(DESIGN.reset_index())],
+    ids=["named", "reversed", "unnamed", "polars"],
+)
+def test_a_design_matrix_is_matched_by_name_when_it_has_names(design):
+    assert_allclose(lt.lm_fit(HOLED, design).coefficients["B"], EXPECTED.coefficients["B_vs_A"])
+
+
+def test_an_unnamed_design_with_a_reordered_sheet_is_ambiguous():
+    with pytest.raises(lt.InputError, match="order is ambiguous"):
+        lt.lm_fit(MATRIX, DESIGN.to_numpy(), samples=SHUFFLED)
+
+
+@pytest.mark.parametrize("mangle", [lambda name: f"X{name}", int, float])
+def test_numbered_samples_are_matched_by_number(mangle):
+    sheet = SHUFFLED.assign(sample=SHUFFLED.index + 1)
+    matrix = HOLED.set_axis([mangle(number) for number in range(1, 7)], axis=1)
+    assert_allclose(fit_of(matrix, sheet).coefficients, EXPECTED.coefficients)
+
+
+def test_names_that_r_made_alike_are_refused():
+    sheet = SHEET.assign(sample=["KO-1", "KO 1", *SHEET["sample"][2:]])
+    matrix = MATRIX.set_axis(["KO.1", "KO.1.1", *MATRIX.columns[2:]], axis=1)
+    with pytest.raises(lt.InputError, match="ambiguous between 'KO-1', 'KO 1'"):
+        fit_of(matrix, sheet)
+
+
+def test_other_columns_are_carried_to_the_table_with_a_notice():
+    matrix = MATRIX.assign(symbol=MATRIX.index.str.upper(), peptides=3, status="reviewed")
+    with pytest.warns(lt.Notice, match="not fitted as samples: 'peptides'"):
+        table = lt.ebayes(fit_of(matrix, SHEET)).top_table()
+    assert list(table.columns[-3:]) == ["symbol", "peptides", "status_input"]
+    assert (table["symbol"] == table.index.str.upper()).all()
+
+
+@pytest.mark.parametrize(
+    ("matrix", "sheet", "message"),
+    [
+        (MATRIX.rename(columns={"A1": "A_1"}), SHEET, "'A1' is in the sheet.*closest: 'A_1'"),
+        (MATRIX.add_prefix("run_"), SHEET, "No sample of the sheet"),
+        (MATRIX, SHEET.iloc[[0, 0, 1, 2, 3, 4, 5]], "'A1' more than once"),
+        (MATRIX.iloc[:, [0, 0, 1, 2, 3, 4, 5]], SHEET, "ambiguous"),
+        (MATRIX.to_numpy().T, SHEET, "looks transposed"),
+        (MATRIX.to_numpy()[0], SHEET, "1 dimension"),
+        (MATRIX.assign(B5=["1", "oops"] * 75), SHEET, "'B5' holds 'oops' in the row of 'g1'"),
+        (MATRIX.iloc[:0], SHEET, "0 rows"),
+        (MATRIX * np.nan, SHEET, "Every value"),
+        (MATRIX * 1e200, SHEET, "too large"),
+        ("matrix.tsv", SHEET, "read_matrix"),
+        (MATRIX, None, "needs a sample sheet"),
+        (MATRIX, SHEET.assign(group="A"), "only one level"),
+        (MATRIX, SHEET.iloc[[0, 5]], "no residual df"),
+        (sparse.csr_matrix((60_000_000, 6)).tocoo(), SHEET, "above the limit"),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_bad_input_is_explained(matrix, sheet, message):
+    with pytest.raises(lt.InputError, match=message):
+        fit_of(matrix, sheet)
+
+
+def test_a_confounded_design_names_both_columns():
+    sheet = SHEET.assign(batch=SHEET["group"].str.lower())
+    with pytest.raises(ValueError, match="confounded: its columns 'batchb', 'groupB'"):
+        lt.lm_fit(MATRIX, "~ batch + group", samples=sheet)
+
+
+def test_the_input_is_left_as_it_was():
+    matrix = MATRIX.mask(HOLED.isna(), -np.inf)
+    before = matrix.copy()
+    with pytest.warns(lt.PyLimmaTrendWarning, match=f"{HOLED.isna().sum().sum()} infinite values"):
+        assert_allclose(fit_of(matrix, SHEET).sigma, EXPECTED.sigma)
+    assert matrix.equals(before)
+
+
+def test_log2_makes_zeros_missing_and_refuses_logged_data():
+    assert_allclose(fit_of((2**HOLED).fillna(0), SHEET, log2=True).sigma, EXPECTED.sigma)
+    with pytest.raises(lt.InputError, match="already on a log scale"):
+        fit_of(MATRIX - 8, SHEET, log2=True)
+
+
+def test_a_layer_is_fitted_and_results_go_to_varm_on_request(tmp_path):
+    adata = annotated(MATRIX * 0)
+    adata.layers["logged"] = HOLED.to_numpy().T
+    result = lt.ebayes(fit_of(adata, None, layer="logged"))
+    assert not adata.varm
+    result.write_varm(adata)
+    with anndata.settings.override(allow_write_nullable_strings=True):
+        adata.write_h5ad(tmp_path / "a.h5ad")
+    stored = anndata.read_h5ad(tmp_path / "a.h5ad").varm["pylimmatrend_B_vs_A"]
+    assert_allclose(stored["p_value"], lt.ebayes(EXPECTED).p_value["B_vs_A"])
+    with pytest.raises(lt.InputError, match="closest: 'logged'"):
+        fit_of(adata, None, layer="loged")
+    with pytest.raises(lt.InputError, match="var_names"):
+        result.write_varm(adata[:, ::-1])
+
+
+def test_labelled_weights_are_matched_by_name():
+    weights = MATRIX * 0 + np.random.default_rng(0).uniform(0.5, 2, MATRIX.shape)
+    for labelled, plain in (
+        (weights.iloc[::-1, ::-1], weights.to_numpy()),
+        (weights.iloc[0, ::-1], weights.to_numpy()[0]),
+    ):
+        expected = fit_of(MATRIX, SHEET, weights=plain).sigma
+        assert_allclose(fit_of(MATRIX, SHUFFLED, weights=labelled).sigma, expected)
+        assert not np.allclose(expected, fit_of(MATRIX, SHEET).sigma)
+
+
+@pytest.mark.parametrize(
+    ("weights", "message"),
+    [([1, 2], "has shape"), ([1, 1, 1, 1, 1, -1], "not negative"), (np.zeros(6), "positive")],
+)
+def test_bad_weights_are_explained(weights, message):
+    with pytest.raises(lt.InputError, match=message):
+        fit_of(MATRIX, SHEET, weights=weights)
