@@ -1,0 +1,57 @@
+"""The Python end of the R package: one message in, one message out.
+
+R calls `answer` through reticulate, or runs `python -m pylimmatrend.cli.shim REQUEST REPLY`.
+Nothing on this path may import rpy2: inside reticulate, that aborts R.
+"""
+
+import sys
+import traceback
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from types import ModuleType
+
+from pylimmatrend.cli.shim_message import Message, decode, encode
+from pylimmatrend.errors import InputError, Notice, PyLimmaTrendWarning
+
+
+def load_libraries() -> ModuleType:
+    """Import the commands. R calls this to learn whether they can run inside its process."""
+    from pylimmatrend.cli import shim_commands
+
+    return shim_commands
+
+
+def answer(request: bytes | bytearray) -> bytearray:
+    """Run the request's command. Warnings and errors travel in the reply."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", PyLimmaTrendWarning)
+        try:
+            reply = load_libraries().run(decode(request))
+        except InputError as error:
+            reply = _failure("input", str(error))
+        except MemoryError:
+            reply = _failure("python", "There is not enough memory. Test fewer rows or contrasts.")
+        except Exception:
+            reply = _failure("python", f"Python failed.\n{traceback.format_exc()}")
+    said = {str(each.message): issubclass(each.category, Notice) for each in caught}
+    reply.values["said"] = [{"message": text, "notice": notice} for text, notice in said.items()]
+    return encode(reply)
+
+
+def _failure(kind: str, text: str) -> Message:
+    return Message({"error": {"kind": kind, "message": text}})
+
+
+def main(argv: Sequence[str]) -> int:
+    """Answer the request in one file, in another."""
+    if len(argv) != 2:
+        print("The R package pylimmatrend runs this, on two files: REQUEST REPLY.", file=sys.stderr)
+        return 2
+    request, reply = map(Path, argv)
+    reply.write_bytes(answer(request.read_bytes()))
+    return 0
+
+
+if __name__ == "__main__":
+    raise SystemExit(main(sys.argv[1:]))

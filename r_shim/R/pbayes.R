@@ -1,0 +1,85 @@
+# pBayes, and the report of its result.
+
+pBayes <- function(fit, method, covariate, trend = TRUE, robust = FALSE, lfc = 0, level = 0.95,
+                   ..., data = NULL, weights = NULL) {
+  fit <- without_tests(checked_fit(fit))
+  check_unused(robust, list(...))
+  if (!is_number(lfc) || lfc < 0) fail("`lfc` must be one log fold change of 0 or more.")
+  check_fraction("level", level)
+  analysis <- merge_parts(
+    fit_part(fit),
+    method_part(fit, if (!missing(method)) method, if (!missing(covariate)) covariate, trend),
+    data_part(fit, data, weights),
+    list(values = list(lfc = lfc))
+  )
+  reply <- ask_python("ebayes", c(analysis$values, list(level = level)), analysis$arrays)
+  with_tests(fit, reply, analysis)
+}
+
+writeReport <- function(fit, file, coef = NULL, alpha = 0.05) {
+  details <- details_of(fit)
+  if (is.null(details$analysis)) {
+    fail(
+      "This fit's rows were subsetted or reordered after pBayes(), and the report describes the ",
+      "prior of all rows. Pass the whole fit."
+    )
+  }
+  if (!is_string(file)) fail("`file` must be one path, such as \"report.html\".")
+  check_fraction("alpha", alpha)
+  columns <- details$columns[if (is.null(coef)) all_but_intercept(fit) else positions(coef, fit, 2)]
+  if (!length(columns) || anyNA(columns)) fail("`coef` must select some of the fit's columns.")
+  file <- path.expand(file)
+  path <- file.path(normalizePath(dirname(file), mustWork = FALSE), basename(file))
+  request <- list(
+    path = enc2utf8(path),
+    alpha = alpha,
+    columns = I(unique(columns) - 1L),
+    genes = if (is.data.frame(fit[["genes"]])) lapply(Filter(is_plain, fit$genes), as_labels),
+    provenance = list(R = format(getRversion()), limma = format(utils::packageVersion("limma")))
+  )
+  ask_python("report", c(details$analysis$values, request), details$analysis$arrays)
+  invisible(file)
+}
+
+all_but_intercept <- function(fit) {
+  columns <- setdiff(seq_len(ncol(fit)), which(colnames(fit) == "(Intercept)"))
+  if (length(columns)) columns else seq_len(ncol(fit))
+}
+
+is_plain <- function(column) is.atomic(column) && is.null(dim(column))
+
+checked_fit <- function(fit) {
+  if (!is.list(fit) || is.null(fit[["coefficients"]]) || is.null(fit[["stdev.unscaled"]])) {
+    fail(
+      "`fit` is of class ", quoted(class(fit)[1]), ", not a linear model fit from limma. Pass ",
+      "what lmFit() or contrasts.fit() gave."
+    )
+  }
+  fit
+}
+
+check_fraction <- function(name, value) {
+  if (!is_number(value) || value <= 0 || value >= 1) {
+    fail("`", name, "` must be one number between 0 and 1 (5% is 0.05).")
+  }
+}
+
+# eBayes's other arguments are accepted, so that only one word of a script has to change.
+check_unused <- function(robust, others) {
+  if (!is_flag(robust)) fail("`robust` must be TRUE or FALSE.")
+  given <- if (is.null(names(others))) rep("", length(others)) else names(others)
+  unknown <- setdiff(given, c("proportion", "stdev.coef.lim", "winsor.tail.p", "legacy", "span"))
+  if (length(unknown)) {
+    fail(
+      "pBayes() has no argument ", quoted(unknown), ". ",
+      if ("fc" %in% unknown) "For a fold change, pass lfc = log2(fc)." else "See ?pBayes."
+    )
+  }
+  if (length(given)) notify("Ignored ", quoted(given), ", which only eBayes() uses.")
+  if (robust) {
+    notify(
+      "robust = TRUE changes nothing here. A nonparametric prior learns from the data how common ",
+      "outlying variances are; for limma's robust prior, use eBayes()."
+    )
+  }
+}

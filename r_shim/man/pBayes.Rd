@@ -1,0 +1,71 @@
+\name{pBayes}
+\alias{pBayes}
+\alias{pylimmatrend}
+\alias{pylimmatrend-package}
+\title{Test a limma Fit Under a Variance Prior Learned from the Data}
+\description{
+Stands in for \code{\link[limma:ebayes]{eBayes}}. It learns a prior for the variances from all rows,
+by default a spline trend times a nonparametric law, and averages each row's p-value over the
+posterior of its variance. The Python package pylimmatrend does the computing: see
+\code{\link{pythonInfo}}.
+}
+\usage{
+pBayes(fit, method, covariate, trend = TRUE, robust = FALSE, lfc = 0, level = 0.95,
+       \dots, data = NULL, weights = NULL)
+}
+\arguments{
+\item{fit}{a fit from \code{lmFit} or \code{contrasts.fit}. The results of an earlier
+  \code{eBayes}, \code{treat} or \code{pBayes} are replaced.}
+\item{method}{one of \code{"reg_npmle"}, \code{"smooth_npmle"}, \code{"joint_npmle"},
+  \code{"stratified_npmle"}, \code{"untrended_npmle"}, \code{"joint_conjugate"},
+  \code{"reg_invchi2"} (also \code{"limma_trend"}), \code{"untrended_invchi2"} (also
+  \code{"limma"}), \code{"t_test"} and \code{"map"}. By default \code{trend} decides.}
+\item{covariate}{what the variance depends on: one number for each row, or the name of a column of
+  \code{fit$genes}. A named vector is matched to the row names. By default, the average intensity.}
+\item{trend}{\code{TRUE} for \code{"reg_npmle"}, \code{FALSE} for \code{"untrended_npmle"}, or the
+  covariate, in the order of the rows. Unlike in \code{eBayes}, the default is \code{TRUE}.}
+\item{robust}{\code{TRUE} gives a message and changes nothing.}
+\item{lfc}{if above 0, test whether the absolute log fold change exceeds it. Use this in place of
+  \code{treat}, which would discard the prior, and list the rows with \code{topTreat}.}
+\item{level}{the level at which the intervals of \code{topTable} are exact.}
+\item{\dots}{the other arguments of \code{eBayes}, such as \code{proportion}, which are ignored with
+  a message.}
+\item{data}{what \code{lmFit} was given, such as the result of \code{voom}. See Details.}
+\item{weights}{with \code{data}, the \code{weights} that \code{lmFit} was given, if any.}
+}
+\details{
+A fit does not store its weights. After weights or missing values, \code{contrasts.fit} only
+approximates standard errors, and the unweighted \code{Amean} can be correlated with the effects.
+With \code{data}, the fit's design and contrasts are fitted again: the standard errors are exact,
+and the nonparametric methods use the weighted average. Data that do not reproduce the fit are an
+error, as is a fit made with \code{block}.
+
+The guarantee of \code{"reg_npmle"} needs many true effects; \code{"smooth_npmle"} is built for
+studies with few. No method allows for correlation between rows.
+}
+\value{
+A \code{\link{PBayesFit}}, which is an \code{MArrayLM} for \code{topTable}, \code{decideTests},
+\code{write.fit} and \code{volcanoplot}.
+}
+\section{Conditions}{
+Messages have the class \code{pylimmatrend_notice}, warnings \code{pylimmatrend_warning} and errors
+\code{pylimmatrend_error}. An error is also a \code{pylimmatrend_input_error},
+\code{pylimmatrend_setup_error} or \code{pylimmatrend_python_error}.
+}
+\references{
+Nandy, Ling and Ignatiadis (2026). How does limma-trend work?
+}
+\seealso{\code{\link{priorInfo}}, \code{\link{rowStatus}}, \code{\link{writeReport}}}
+\examples{
+set.seed(1)
+y <- matrix(rnorm(6000, sd = sample(c(0.2, 0.6), 1000, replace = TRUE)), 1000) + runif(1000, 4, 12)
+y[1:100, 4:6] <- y[1:100, 4:6] + 2
+design <- cbind(control = rep(1:0, each = 3), treated = rep(0:1, each = 3))
+fit <- contrasts.fit(lmFit(y, design), makeContrasts(treated - control, levels = design))
+
+if (!inherits(try(pythonInfo()), "try-error")) {
+  fit <- pBayes(fit, trend = TRUE)
+  print(fit)
+  topTable(fit, confint = TRUE)
+}
+}

@@ -1,0 +1,4 @@
+library(testthat)
+library(pylimmatrend)
+
+test_check("pylimmatrend")

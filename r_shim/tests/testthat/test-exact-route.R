@@ -1,0 +1,55 @@
+skip_without_python()
+counts <- withr::with_seed(2, matrix(rpois(length(y), 2^y), 600, dimnames = dimnames(y)))
+voomed <- voom(counts, design)
+
+exact_sd <- function(data, ...) {
+  turned <- contrastAsCoef(design, contrasts[, "CvB"])
+  suppressWarnings(lmFit(data, turned$design, ...))$stdev.unscaled[, turned$coef]
+}
+
+test_that("a fit with weights warns, and names the exact route", {
+  said <- evaluate_promise(pBayes(fit_of(voomed)))
+  expect_match(said$warnings, "'CvB' are only approximate", all = FALSE)
+  expect_match(said$messages, "data = y")
+})
+
+test_that("the data give exact standard errors after voom", {
+  fit <- fit_of(voomed)
+  expect_gt(max(abs(fit$stdev.unscaled[, "CvB"] / exact_sd(voomed) - 1)), 0.01)
+  expect_silent(exact <- pBayes(fit, data = voomed))
+  expect_close(exact$stdev.unscaled[, "CvB"], exact_sd(voomed))
+  expect_identical(pBayes(fit, data = voomed$E, weights = voomed$weights)$p.value, exact$p.value)
+  pair <- pBayes(fit_of(voomed, contrasts[, 2:3]), data = voomed)
+  expect_close(exact[, 2:3]$F.p.value, pair$F.p.value)
+  expect_close(exact[600:1, ][, 2:3]$F.p.value, rev(pair$F.p.value))
+})
+
+test_that("the data give exact standard errors after missing values and sample weights", {
+  y[1:50, 1] <- NA
+  y[51, group == "D"] <- NA
+  y[52, group == "A"] <- NA
+  weights <- c(1, 2, 1, 1, 3, 1, 1, 0.5, 1)
+  exact <- pBayes(fit_of(y, weights = weights), data = y, weights = weights)
+  expect_close(exact$stdev.unscaled[1:50, "CvB"], exact_sd(y, weights = weights)[1:50])
+  expect_identical(unname(rowStatus(exact)[51, ]), c("ok", "ok", "not_estimable"))
+  expect_identical(unname(rowStatus(exact)[52, ]), c("not_estimable", "ok", "not_estimable"))
+  pair <- pBayes(fit_of(y, contrasts[, 1:2], weights = weights), data = y, weights = weights)
+  expect_close(exact[, 1:2]$F.p.value, pair$F.p.value)
+})
+
+test_that("complete data change nothing", {
+  expect_close(pBayes(fit_of(), data = y)$p.value, pBayes(fit_of())$p.value, 1e-6)
+})
+
+test_that("data that are not the fit's are refused", {
+  fit <- fit_of(voomed)
+  expect_refusal(pBayes(fit, data = voomed$E), "does not give this fit")
+  expect_refusal(pBayes(fit_of(), data = y[, c(3:4, 1:2, 5:9)]), "does not give this fit")
+  expect_refusal(pBayes(fit, data = voomed[1:10, ]), "10 x 9")
+  expect_refusal(pBayes(fit, weights = voomed$weights), "needs `data`")
+  expect_refusal(pBayes(fit, data = voomed, weights = 1:4), "`weights` must be")
+  expect_refusal(pBayes(contrasts.fit(fit, c(1, 1, 0)), data = voomed), "traced back")
+  blocked <- fit_of(block = rep(1:3, 3), correlation = 0.3)
+  expect_refusal(pBayes(blocked, data = y), "correlation between samples")
+  expect_silent(pBayes(blocked, trend = FALSE))
+})
