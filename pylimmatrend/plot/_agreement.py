@@ -53,7 +53,8 @@ def disagreements(
 ) -> Axes:
     """Each feature's effect and variance, both relative to the trend, by who discovers it.
 
-    It shows how large an effect each method asks of a feature with a given variance.
+    It shows how large an effect each method asks of a feature with a given variance. The view
+    closes in on the features that only one method discovers.
     """
     ours = Tests.of(result, contrast, alpha)
     theirs = Tests.of(result.limma_trend, contrast, alpha)
@@ -105,8 +106,8 @@ def discoveries(
     known = np.isfinite(first.variances.covariate)
     covariate = first.variances.covariate[known]
     count = int(np.clip(len(covariate) // _FEWEST_ROWS_A_BIN, 1, _MOST_BINS))
-    cuts = np.unique(np.quantile(covariate, np.arange(1, count) / count))
-    bins = np.searchsorted(cuts, covariate)
+    _, level, ties = np.unique(covariate, return_inverse=True, return_counts=True)
+    bins = ((np.cumsum(ties) - ties / 2) * count / len(covariate)).astype(int)[level]
     sizes = np.bincount(bins)
     filled = sizes > 0
     middles = np.bincount(bins, covariate)[filled] / sizes[filled]

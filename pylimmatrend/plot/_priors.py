@@ -16,6 +16,8 @@ from pylimmatrend.results.result import Result
 _AVERAGED_ROWS = 200
 _COLUMNS, _LEVELS = 60, 60
 _HIDDEN_TAIL = 0.002
+_MOST_STEMS = 30
+_WHITE_TO_BLUE = colors.LinearSegmentedColormap.from_list("", ["white", _style.BLUE, "#00142B"])
 
 
 def prior(
@@ -23,7 +25,8 @@ def prior(
 ) -> Axes:
     """Each prior on the true variance, averaged over the features.
 
-    Stems are point masses. Curves are densities, as the probability of a twofold range.
+    Stems are point masses. Curves are densities, as the probability of a twofold range; point
+    masses too many to tell apart become a curve.
 
     Args:
         results: a result, or several.
@@ -44,13 +47,14 @@ def prior(
     ax = _style.axes(ax)
     _style.log_scale(ax, "x")
     for label, look in _style.looks(laws).items():
-        if laws[label].is_discrete:
-            places, masses = _stems(laws[label], unit, edges)
+        places, masses = _stems(laws[label], unit, edges)
+        if laws[label].is_discrete and len(masses) <= _MOST_STEMS:
             ax.vlines(places, 0, masses, color=look.color, lw=1.5)
             ax.plot(places, masses, look.marker, color=look.color, ms=4, label=label)
         else:
-            masses = np.diff(_laws.share_below(laws[label], edges, unit).mean(axis=1))
-            middles, density = np.sqrt(edges[1:] * edges[:-1]), masses / np.diff(np.log2(edges))
+            cells = edges[::3] if laws[label].is_discrete else edges
+            masses = np.diff(_laws.share_below(laws[label], cells, unit).mean(axis=1))
+            middles, density = np.sqrt(cells[1:] * cells[:-1]), masses / np.diff(np.log2(cells))
             ax.plot(middles, density, color=look.color, ls=look.linestyle, lw=1.8, label=label)
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, None))
     title = _series.range_title(_style.covariate_label(first.covariate_name), between)
@@ -91,8 +95,10 @@ def prior_2d(result: Result, *, ax: Axes | None = None) -> Axes:
     edges = np.geomspace(low / 1.5, high * 1.5, _LEVELS + 1)
     masses = np.diff(_laws.share_below(law, edges, ones), axis=0).clip(min=0)
     shading = colors.PowerNorm(0.5, 0, masses.max())
-    mesh = ax.pcolormesh(sides, edges, masses, cmap="Blues", norm=shading, rasterized=True)
-    bar = ax.figure.colorbar(mesh, ax=ax, label="Probability, given the covariate", aspect=30)
+    mesh = ax.pcolormesh(sides, edges, masses, cmap=_WHITE_TO_BLUE, norm=shading, rasterized=True)
+    bar = ax.figure.colorbar(
+        mesh, ax=ax, label="Probability, given the covariate", aspect=30, pad=0.02
+    )
     _style.percent(bar.ax.yaxis)
     x_label = _style.covariate_label(result.covariate_name)
     return _style.finish(ax, x_label, "True variance σ²", _style.method_label(result.method))

@@ -43,7 +43,9 @@ def labelled(results: Results) -> dict[str, Result]:
         named = [(checked(result).method, result) for result in results]
     else:
         one = checked(results)
-        named = list({RegInvChi2.name: one.limma_trend, one.method: one}.items())[::-1]
+        named = [(one.method, one)]
+        if not is_limma_trend(one):
+            named.append((RegInvChi2.name, one.limma_trend))
     if not named:
         raise InputError("There are no results to draw. Pass at least one.")
     if len({len(result.variances) for _, result in named}) > 1:
@@ -53,6 +55,11 @@ def labelled(results: Results) -> dict[str, Result]:
         label = method_label(name)
         by_label[f"{label} ({position})" if label in by_label else label] = result
     return by_label
+
+
+def is_limma_trend(result: Result) -> bool:
+    """Whether comparing the result with limma-trend would compare it with itself."""
+    return isinstance(result.prior.family, RegInvChi2)
 
 
 def has_prior(result: Result) -> bool:

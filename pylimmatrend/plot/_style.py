@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
+from matplotlib.collections import PathCollection
 
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError
@@ -19,6 +20,7 @@ BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
 ORANGE, SKY, BLACK = "#E69F00", "#56B4E9", "#000000"
 GREY, PALE = "#777777", "#D9D9D9"
 SIZE = (5.4, 4.0)
+_LETTERS_AN_INCH, _LETTERS_A_HANDLE = 17, 7
 
 
 class Look(NamedTuple):
@@ -79,7 +81,7 @@ def axes(ax: Axes | None) -> Axes:
     return ax
 
 
-def finish(ax: Axes, x: str, y: str, title: str = "", columns: int = 3) -> Axes:
+def finish(ax: Axes, x: str, y: str, title: str = "") -> Axes:
     """Label the axes, and put the legend above them, where it hides no data.
 
     Users' names are never read as TeX.
@@ -87,8 +89,7 @@ def finish(ax: Axes, x: str, y: str, title: str = "", columns: int = 3) -> Axes:
     ax.set_xlabel(x, parse_math=False)
     ax.set_ylabel(y, parse_math=False)
     handles, labels = ax.get_legend_handles_labels()
-    long = max(map(len, labels), default=0) * min(columns, len(labels)) > 54
-    columns -= long and columns > 1
+    columns = _legend_columns(ax, labels)
     if handles:
         legend = ax.legend(
             loc="lower left",
@@ -99,7 +100,8 @@ def finish(ax: Axes, x: str, y: str, title: str = "", columns: int = 3) -> Axes:
             borderaxespad=0.2,
             borderpad=0.1,
             columnspacing=1.2,
-            handletextpad=0.5,
+            handlelength=1.0 if all(isinstance(each, PathCollection) for each in handles) else 2.4,
+            handletextpad=0.4,
             labelspacing=0.3,
         )
         for text in legend.get_texts():
@@ -107,6 +109,16 @@ def finish(ax: Axes, x: str, y: str, title: str = "", columns: int = 3) -> Axes:
     legend_rows = -(-len(handles) // columns)
     ax.set_title(title, loc="left", fontsize="medium", pad=6 + 12 * legend_rows, parse_math=False)
     return ax
+
+
+def _legend_columns(ax: Axes, labels: list[str]) -> int:
+    """The fewest columns that give the fewest rows which fit above the axes."""
+    room = _LETTERS_AN_INCH * ax.bbox.width / ax.figure.dpi
+    for rows in range(1, len(labels)):
+        columns = np.array_split(labels, -(-len(labels) // rows))
+        if sum(max(map(len, column)) + _LETTERS_A_HANDLE for column in columns) <= room:
+            return len(columns)
+    return 1
 
 
 class _RoundLogTicks(ticker.Locator):

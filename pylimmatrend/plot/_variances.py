@@ -135,4 +135,4 @@ def calibration(result: Result, *, stratum: int | None = None, ax: Axes | None =
     ax.set_ylim(0, max(2.0, ax.get_ylim()[1]))
     title = _series.range_title(_style.covariate_label(result.covariate_name), between)
     x_label = "Tail of the variances that the prior predicts"
-    return _style.finish(ax, x_label, "Features there: observed ÷ predicted", title, columns=4)
+    return _style.finish(ax, x_label, "Features there: observed ÷ predicted", title)

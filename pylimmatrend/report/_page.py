@@ -1,0 +1,102 @@
+"""Put the page together, within its size."""
+
+from __future__ import annotations
+
+import base64
+import hashlib
+from importlib import resources
+
+import jinja2
+
+from pylimmatrend.diagnostics.orthogonality import ORTHOGONAL_BELOW
+from pylimmatrend.errors import counted
+from pylimmatrend.io.atomic import StrPath, atomic_path, check_writable
+from pylimmatrend.plot._series import checked, has_prior, is_limma_trend
+from pylimmatrend.plot._style import method_label
+from pylimmatrend.priors.base import FixedPosterior
+from pylimmatrend.report import _figures, _provenance, _tables
+from pylimmatrend.report._contrasts import contrasts_of
+from pylimmatrend.results.arguments import check_fraction
+from pylimmatrend.results.result import Result
+
+_MOST_BYTES = 4_900_000
+_TEXT_BYTES, _TEXT_BYTES_A_CONTRAST = 50_000, 15_000
+
+
+def write(result: Result, path: StrPath, alpha: float = 0.05) -> None:
+    """Write the verdict, the discoveries, the evidence and a methods paragraph as one page.
+
+    The file works offline, and stays under 5 MB by shortening its tables if it must.
+
+    Args:
+        result: what `ebayes` gave.
+        path: the HTML file to write, atomically.
+        alpha: the FDR at which discoveries are counted.
+    """
+    checked(result)
+    alpha = check_fraction("alpha", alpha)
+    check_writable(path)
+    page = _render(result, alpha)
+    with atomic_path(path) as temporary:
+        temporary.write_bytes(page.encode("utf-8", errors="backslashreplace"))
+
+
+def _render(result: Result, alpha: float) -> str:
+    contrasts = contrasts_of(result, alpha)
+    prior_figures = _figures.of_prior(result)
+    contrast_figures = [
+        _figures.of_contrast(result, contrast) for contrast in contrasts[: _figures.MOST_CONTRASTS]
+    ]
+    images = [image for group in (prior_figures, *contrast_figures) for image in group.values()]
+    spent = sum(map(len, images)) + _TEXT_BYTES + _TEXT_BYTES_A_CONTRAST * len(contrasts)
+    script = _packaged("report.js")
+    template = _environment().get_template("page.html")
+    return template.render(
+        result=result,
+        alpha=alpha,
+        method=method_label(result.method),
+        compared=not is_limma_trend(result),
+        has_prior=has_prior(result),
+        in_r=isinstance(result.prior, FixedPosterior),
+        diagnostics=result.diagnostics,
+        unorthogonal=_unorthogonal(result),
+        contrasts=contrasts,
+        prior_figures=prior_figures,
+        contrast_figures=contrast_figures,
+        tables=_tables.within(_MOST_BYTES - spent, result, contrasts),
+        settings=_provenance.settings(result),
+        definitions=_provenance.contrast_definitions(result.fit),
+        versions=_provenance.versions(result),
+        style=_packaged("report.css"),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+    )
+
+
+def _unorthogonal(result: Result) -> list[str]:
+    correlation = result.diagnostics.orthogonality
+    if correlation is None:
+        return []
+    return list(correlation.index[~(correlation.abs() <= ORTHOGONAL_BELOW)])
+
+
+def _packaged(name: str) -> str:
+    return (resources.files("pylimmatrend.report") / "templates" / name).read_text("utf-8")
+
+
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(_packaged),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters.update(
+        counted=counted,
+        label=method_label,
+        number="{:,}".format,
+        percent=lambda share: f"{100 * share:.6g}%",
+        p=_tables.probability,
+    )
+    return environment
