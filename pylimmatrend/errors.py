@@ -28,6 +28,7 @@ class Notice(PyLimmaTrendWarning):
     """Something that was done to the data, and needs no action."""
 
 
+_OUR_FRAMES = ("pylimmatrend", "functools", "contextlib")
 _records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 _silent: ContextVar[bool] = ContextVar("silent", default=False)
 
@@ -40,7 +41,7 @@ def warn(message: str, category: type[PyLimmaTrendWarning] = PyLimmaTrendWarning
     if _silent.get():
         return
     frame, level = inspect.currentframe(), 1
-    while frame and frame.f_globals.get("__name__", "").startswith(("pylimmatrend", "functools")):
+    while frame and frame.f_globals.get("__name__", "").startswith(_OUR_FRAMES):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

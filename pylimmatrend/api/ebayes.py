@@ -12,8 +12,10 @@ from pylimmatrend.priors.base import Prior, PriorFamily
 from pylimmatrend.priors.fitting import check_reuse, fit_prior
 from pylimmatrend.priors.names import DEFAULT_METHOD, MANORM2, family_of
 from pylimmatrend.results.result import Result
+from pylimmatrend.runtime import computing
 
 
+@computing("Testing")
 def ebayes(
     fit: Any,
     method: str | PriorFamily = DEFAULT_METHOD,

@@ -13,10 +13,12 @@ from pylimmatrend.inputs.limma_data import from_r, kind_of
 from pylimmatrend.inputs.limma_fit import fit_from_fields, has_fit_fields, warn_if_approximate
 from pylimmatrend.inputs.r_files import read_r_object
 from pylimmatrend.results.fit import LinearFit
+from pylimmatrend.runtime import computing
 
 _LIMMA_FIT = "limma fit (MArrayLM)"
 
 
+@computing("Fitting the linear models")
 def lm_fit(
     y: Any,
     design: Any = None,
@@ -42,6 +44,7 @@ def lm_fit(
     return fit_from_data(y, design, samples, weights, log2, layer)
 
 
+@computing("Forming the contrasts")
 def contrasts_fit(fit: Any, contrasts: Any) -> LinearFit:
     """Turn a fit's coefficients into contrasts, with exact standard errors for every row.
 
@@ -81,6 +84,6 @@ def as_linear_fit(fit: Any) -> LinearFit:
     if has_fit_fields(fit):
         return fit_from_fields(fit)
     raise InputError(
-        f"Expected a fit, but got a {kind_of(fit)}. Pass what lm_fit(y, design) gives, or "
+        f"Expected a fit, but its class is {kind_of(fit)}. Pass what lm_fit(y, design) gives, or "
         "limma's MArrayLM (read_fit() reads one from a file)."
     )

@@ -21,6 +21,7 @@ from pylimmatrend.priors.smooth import SmoothNPMLE, SmoothPrior
 from pylimmatrend.priors.t_test import FlatPrior
 from pylimmatrend.results.result import Result
 from pylimmatrend.results.status import rows_by_status
+from pylimmatrend.runtime import computing
 from pylimmatrend.variances import Variances
 
 # One-sided 2.5% for each of the two rivals, so at most about 5% of false alarms.
@@ -68,6 +69,7 @@ class Diagnostics:
         return "\n".join([textwrap.fill(self.verdict, 96), *gains])
 
 
+@computing("Checking the priors")
 def assess(result: Result) -> Diagnostics:
     """Diagnose a result's variances. The verdict is the same whichever method made the result."""
     on_average = result.variances.total_weight is not None

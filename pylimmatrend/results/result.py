@@ -23,6 +23,7 @@ from pylimmatrend.results import summary, tables
 from pylimmatrend.results.arguments import check_fraction, contrast_position
 from pylimmatrend.results.fit import LinearFit
 from pylimmatrend.results.status import rows_by_status, status_codes, status_names
+from pylimmatrend.runtime import computing
 from pylimmatrend.variances import Variances
 
 
@@ -55,6 +56,7 @@ class Result:
     provenance: Mapping[str, str] = field(default_factory=dict)
 
     @cached_property
+    @computing("Testing")
     def _log_p(self) -> Floats:
         effects = self.fit.effects
         sizes = np.abs(effects.estimates) / effects.unscaled_sd
@@ -197,6 +199,7 @@ class Result:
     def _critical_sizes(self) -> dict[float, Floats]:
         return {}
 
+    @computing("Finding the intervals")
     def confint(self, level: float = 0.95) -> Interval:
         """Intervals for the effects: the values whose p-value would exceed 1 − `level`."""
         alpha = 1 - check_fraction("level", level)
@@ -212,6 +215,7 @@ class Result:
             raise InputError(f"lfc must be a log fold change of 0 or more: got {lfc!r}.")
         return replace(self, lfc=float(lfc))
 
+    @computing("Testing")
     def f_test(self, contrasts: Sequence[str | int] | None = None) -> pd.DataFrame:
         """Test that several contrasts (by default all) are 0 together.
 
