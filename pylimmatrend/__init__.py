@@ -55,6 +55,9 @@ if _TYPE_CHECKING:
     from pylimmatrend.api.linear import contrasts_fit as contrasts_fit
     from pylimmatrend.api.linear import lm_fit as lm_fit
     from pylimmatrend.api.linear import read_fit as read_fit
+    from pylimmatrend.io.matrix import read_matrix as read_matrix
+    from pylimmatrend.io.sheet import read_samples as read_samples
+    from pylimmatrend.io.write import write_table as write_table
     from pylimmatrend.simulate.calibration import calibrate as calibrate
 else:
 

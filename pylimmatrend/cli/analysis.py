@@ -10,12 +10,15 @@ import numpy as np
 import pandas as pd
 
 import pylimmatrend as lt
+from pylimmatrend.api.linear import as_linear_fit
 from pylimmatrend.cli.options import AVERAGE
 from pylimmatrend.errors import InputError, Notice, listed, recorded_warnings, warn
 from pylimmatrend.inputs.covariate import covariate_values
+from pylimmatrend.inputs.limma_fit import has_fit_fields
 from pylimmatrend.inputs.sample_names import folded
-from pylimmatrend.io.matrix import MatrixFile, OpenFile, Options, load_matrix, open_file, rescaled
+from pylimmatrend.io.matrix import MatrixFile, Options, load_matrix, open_file, rescaled
 from pylimmatrend.io.sheet import read_samples
+from pylimmatrend.io.typed import only_object
 from pylimmatrend.priors.names import MANORM2, family_of
 from pylimmatrend.results.fit import LinearFit
 
@@ -53,7 +56,7 @@ def _contrasts(specs: list[list[str]]) -> Contrasts:
     for words in specs:
         words = [word.strip() for word in words]
         spec: str | tuple[str, ...]
-        if len(words) == 3 and words[1] not in ("-", "+", "="):
+        if len(words) == 3:
             name, spec = f"{words[1]}_vs_{words[2]}", tuple(words)
             name = f"{words[0]}_{name}" if contrasts.get(name, spec) != spec else name
         elif len(words) == 1:
@@ -73,18 +76,20 @@ def _contrasts(specs: list[list[str]]) -> Contrasts:
 
 def _fit(args: Namespace, contrasts: Contrasts) -> tuple[LinearFit, str | None]:
     """Return the fit of the coefficients, and the column of peptide counts if there is one."""
-    file = open_file(args.matrix)
-    if _holds_limma_fit(file) and not (args.samples and args.design and len(file.content) > 1):
+    file = open_file(args.matrix, args.r_object)
+    objects = file.content if file.kind == "r" else {}
+    # A workspace may hold both a fit and its matrix; a sheet then says that the matrix is meant.
+    if any(map(has_fit_fields, objects.values())) and not (args.samples and len(objects) > 1):
         if flags := [f"--{name.replace('_', '-')}" for name in _MATRIX_ONLY if getattr(args, name)]:
             raise InputError(f"'{args.matrix}' is a finished limma fit. Drop {', '.join(flags)}.")
-        return lt.read_fit(args.matrix), None
+        return as_linear_fit(only_object(objects, has_fit_fields, "limma fit", args.matrix)), None
 
     sheet = None
     if args.samples is not None:
         sheet = read_samples(args.samples, worksheet=args.samples_worksheet, decimal=args.decimal)
     options = Options(**{option.name: getattr(args, option.name) for option in fields(Options)})
     read = load_matrix(file, sheet, options)
-    del file  # a large file's bytes need not outlive its numbers
+    del file, objects  # a large file's bytes need not outlive its numbers
     if read.sheet is None:
         raise InputError(
             "Add --samples SHEET: a table with a column 'sample' that lists the matrix's samples "
@@ -96,11 +101,6 @@ def _fit(args: Namespace, contrasts: Contrasts) -> tuple[LinearFit, str | None]:
     design = args.design or _default_design(factors, read.sheet)
     values = _log_values(args, read, design, args.groups or next(iter(factors), None))
     return lt.lm_fit(values, design, samples=read.sheet, weights=read.weights), read.peptides
-
-
-def _holds_limma_fit(file: OpenFile) -> bool:
-    objects = file.content.values() if file.kind == "r" else ()
-    return any(isinstance(value, dict) and "stdev.unscaled" in value for value in objects)
 
 
 def _suggested_contrast(sheet: pd.DataFrame) -> str:

@@ -24,7 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         action="extend",
         nargs="+",
         metavar="NAME",
-        help="the methods to compare (default: the t-test, limma's two, and the nonparametric ones)",
+        help="which to compare (default: the t-test, limma's two, and the nonparametric ones)",
     )
     group.add_argument(
         "-o", "--output", metavar="TABLE", help="where the table goes (default: standard output)"

@@ -52,7 +52,9 @@ def run(args: argparse.Namespace) -> None:
         print(_NEXT.format(lead="On your own files", matrix="data.csv", sheet="samples.csv"))
         print("To see what the files look like: pylimmatrend example --write demo")
     if args.report:
-        lt.report.write(result, args.report)
+        from pylimmatrend import report
+
+        report.write(result, args.report)
         say(f"Wrote the report to {args.report}")
 
 

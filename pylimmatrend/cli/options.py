@@ -76,6 +76,7 @@ def add_reading_arguments(parser: argparse.ArgumentParser) -> None:
         ("--worksheet", "NAME", "the worksheet that holds the matrix"),
         ("--samples-worksheet", "NAME", "the worksheet that holds the sample sheet"),
         ("--layer", "NAME", "the layer of an h5ad file (default: X)"),
+        ("--r-object", "NAME", "the matrix or fit to take from an .RData file of several"),
         ("--decimal", "MARK", "'.' or ',', when a number such as 1,234 could be read two ways"),
         ("--quantity", "NAME", "MaxQuant's columns to test (default: 'LFQ intensity')"),
         ("--groups", "COLUMN", "the groups that normalise profile_bins (default: the contrast's)"),

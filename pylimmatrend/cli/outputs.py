@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pylimmatrend.errors import InputError
-from pylimmatrend.io.atomic import check_writable
+from pylimmatrend.io.atomic import check_writable, is_folder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -20,7 +20,7 @@ def check_outputs(outputs: Mapping[str, str | None], inputs: Sequence[str | None
     from pylimmatrend.io.write import table_format
 
     sources = [Path(path) for path in inputs if path]
-    sources += [file for path in sources if os.path.isdir(path) for file in path.glob("*")]  # noqa: PTH112
+    sources += [file for path in sources if is_folder(path) for file in path.glob("*")]
     taken: dict[Path, str] = {}
     for flag, path in outputs.items():
         if path is None or (path == "-" and flag == "-o"):

@@ -80,9 +80,13 @@ def run(args: argparse.Namespace) -> None:
     )
     # The table is last, so that a reader of it that stops early, such as head, costs no file.
     if args.save_prior:
-        lt.write_prior(result.prior, args.save_prior)
+        from pylimmatrend.io.saved_priors import write_prior
+
+        write_prior(result.prior, args.save_prior)
     if args.report:
-        lt.report.write(result, args.report, alpha=args.alpha)
+        from pylimmatrend import report
+
+        report.write(result, args.report, alpha=args.alpha)
     try:
         emit_table(table, args.output)
     except BrokenPipeError:
@@ -98,11 +102,12 @@ def run(args: argparse.Namespace) -> None:
 def tested(args: argparse.Namespace) -> Result:
     """Read, fit and test as the flags say."""
     from pylimmatrend.cli.analysis import analyse, takes_any_covariate
+    from pylimmatrend.io.saved_priors import read_prior
     from pylimmatrend.priors.names import DEFAULT_METHOD
 
     method = args.method or DEFAULT_METHOD
     free = takes_any_covariate(method)
-    prior = lt.read_prior(args.prior) if args.prior else None
+    prior = read_prior(args.prior) if args.prior else None
     if prior is not None:
         free = prior.span is not None and not prior.span.is_average
     analysis = analyse(args, peptides_by_default=free)

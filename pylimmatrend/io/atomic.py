@@ -52,6 +52,11 @@ def check_writable(path: StrPath, inputs: Iterable[StrPath] = ()) -> None:
         raise InputError(f"Cannot write '{path}': {problem}. Choose another name or folder.")
 
 
+def is_folder(path: StrPath) -> bool:
+    """Unlike `Path.is_dir`, this does not raise at a name that is too long or out of reach."""
+    return os.path.isdir(Path(path).expanduser())  # noqa: PTH112
+
+
 def _obstacle(target: Path, inputs: Iterable[StrPath]) -> str | None:
     if target.is_dir():
         return "it is a folder"

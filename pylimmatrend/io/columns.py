@@ -9,7 +9,7 @@ import polars as pl
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError, Notice, closest, listed, warn
 from pylimmatrend.inputs.limits import MAX_SAMPLES, check_size
-from pylimmatrend.inputs.sample_names import match_samples, sheet_names
+from pylimmatrend.inputs.sample_names import count_matches, match_samples, sheet_names
 from pylimmatrend.io.cells import Cells, Table
 from pylimmatrend.io.header import ID_NAME
 from pylimmatrend.io.layouts import Layout, Naming
@@ -32,6 +32,12 @@ def listed_samples(table: Table, layout: Layout, sheet: pd.DataFrame) -> Naming:
         raise InputError(
             f"{table.cells.source} has no header, so its samples have no names. Add a first row "
             "with them, or call them 1, 2, 3 … in the sheet, in the order of the columns."
+        )
+    first = table.cells.frame.to_series().head(MAX_SAMPLES)
+    if not matched and count_matches(sheet.columns, first) > 2:
+        raise InputError(
+            f"The rows of {table.cells.source} are the sheet's columns, so the two files look "
+            "swapped. Give the measurements as the matrix, and the groups as the samples."
         )
     if not matched and layout.namings:
         choice = next(iter(layout.namings.values()))  # so that the message shows these names

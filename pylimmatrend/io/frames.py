@@ -24,7 +24,8 @@ def as_polars(table: pd.DataFrame | pl.DataFrame) -> pl.DataFrame:
 
 def distinct_names(names: list[str]) -> list[str]:
     """Number the repeats of a name: a, a_2, a_3."""
-    taken, distinct = set(names), {}
+    taken = set(names)
+    distinct: dict[str, None] = {}
     for name in names:
         new, number = name, 1
         while new in distinct or (number > 1 and new in taken):

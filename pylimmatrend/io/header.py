@@ -10,7 +10,7 @@ import polars as pl
 
 from pylimmatrend.errors import InputError, Notice, counted, warn
 from pylimmatrend.io.cells import Cells, Table
-from pylimmatrend.io.numbers import looks_like_text, looks_numeric
+from pylimmatrend.io.numbers import holds_text, looks_like_text, looks_numeric
 
 Row = Sequence[str | None]
 
@@ -44,7 +44,11 @@ def matrix_table(cells: Cells, names_every_sample: Callable[[Row], bool]) -> Tab
         at = next((i for i, row in enumerate(head) if mostly(bool, row)), 0)
         if numeric and _is_data(cells, head, at, numeric):
             return _headerless(cells, at, numeric)
-    return _without_totals(_split(cells, at, needed=max(numeric, default=0) + 1))
+    table = _split(cells, at, needed=max(numeric, default=0) + 1)
+    names = list(table.names.values())
+    if named is not None and not names[-1] and not names_every_sample(names[1:]):
+        table = _moved_right(table, names)
+    return _without_totals(table)
 
 
 def sheet_table(cells: Cells) -> Table:
@@ -145,6 +149,16 @@ def _split(cells: Cells, at: int, needed: int) -> Table:
         if name or used
     }
     return Table(replace(body, frame=body.frame.select(list(kept))), kept)
+
+
+def _moved_right(table: Table, names: list[str]) -> Table:
+    """Mend write.table's short header after a spreadsheet has padded it on the wrong side."""
+    if not holds_text(table.cells.frame.to_series()):
+        raise InputError(
+            f"In {table.cells.source}, the last column has no name, so {names[0]!r} may stand "
+            "above the ids by mistake. Give every column its name, the ids' included."
+        )
+    return replace(table, names=dict(zip(table.names, ["", *names[:-1]], strict=True)))
 
 
 def _body(cells: Cells, first_kept: int, start: int) -> Cells:

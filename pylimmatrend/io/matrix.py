@@ -1,7 +1,6 @@
 """From a file to a frame of features × samples, with its annotation columns."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from pylimmatrend.inputs.limits import check_size
 from pylimmatrend.inputs.matrix import as_sheet
 from pylimmatrend.inputs.sample_names import sheet_names
 from pylimmatrend.io import columns, scales, typed
-from pylimmatrend.io.atomic import StrPath
+from pylimmatrend.io.atomic import StrPath, is_folder
 from pylimmatrend.io.cells import Cells, Table
 from pylimmatrend.io.delimited import read_delimited
 from pylimmatrend.io.frames import as_pandas, distinct_names
@@ -55,6 +54,7 @@ def read_matrix(
     id_column: str | None = None,
     worksheet: str | None = None,
     layer: str | None = None,
+    r_object: str | None = None,
     decimal: str | None = None,
     quantity: str | None = None,
     groups: str | None = None,
@@ -74,6 +74,7 @@ def read_matrix(
         id_column: the column of ids; by default the first.
         worksheet: which sheet of a workbook; by default the first that holds the samples.
         layer: which layer of an h5ad file, in place of X.
+        r_object: which object of an .RData file that holds several.
         decimal: the decimal mark, "." or ",", where the numbers leave it in doubt.
         quantity: which of MaxQuant's columns, such as "iBAQ"; by default "LFQ intensity".
         groups: the sheet's column of groups, by which MAnorm2's profile_bins is normalised.
@@ -82,12 +83,10 @@ def read_matrix(
     """
     sheet = None if samples is None else as_sheet(samples)
     read = load_matrix(
-        open_file(path), sheet, Options(id_column, worksheet, layer, decimal, quantity)
+        open_file(path, r_object), sheet, Options(id_column, worksheet, layer, decimal, quantity)
     )
     if read.weights is not None:
-        warn(
-            f"'{path}' also holds weights, which are not in this frame. The shell command uses them."
-        )
+        warn(f"'{path}' also holds weights, which this frame lacks. The shell command uses them.")
     return rescaled(read, groups, log2, median_normalize)
 
 
@@ -100,11 +99,15 @@ class OpenFile:
     content: Any  # the bytes, or an R file's objects
 
 
-def open_file(path: StrPath) -> OpenFile:
-    if Path(path).expanduser().is_dir():
+def open_file(path: StrPath, r_object: str | None) -> OpenFile:
+    if is_folder(path):
         return OpenFile(path, None, None)
     kind, content = load(path)
-    return OpenFile(path, kind, typed.r_objects(content, path) if kind == "r" else content)
+    if kind == "r":
+        return OpenFile(path, kind, typed.r_objects(content, path, r_object))
+    if r_object is not None:
+        raise InputError(f"Only R's files hold objects, and '{path}' is not one. Leave it out.")
+    return OpenFile(path, kind, content)
 
 
 def load_matrix(file: OpenFile, sheet: pd.DataFrame | None, options: Options) -> MatrixFile:
@@ -162,7 +165,7 @@ def load_matrix(file: OpenFile, sheet: pd.DataFrame | None, options: Options) ->
 def rescaled(
     read: MatrixFile, groups: str | None, log2: bool, median_normalize: bool
 ) -> pd.DataFrame:
-    """Return the frame with its samples on the log scale that the file's kind, or the user, asks."""
+    """Return the frame with its samples on the scale that the file's kind or the user asks."""
     frame, samples = read.frame, read.samples
     if not (log2 or median_normalize or read.scale in ("intensities", "peak_counts")):
         return frame

@@ -120,9 +120,9 @@ def _check_points_are_decimal(cells: pl.Series, place: Callable[[int], str]) -> 
     grouped = head.str.contains(r"^[1-9]\d{0,2}\.\d{3}$")
     small = head.str.contains(r"^\d{1,3}$")
     padded = (grouped & head.str.ends_with("0")).arg_true()
-    if len(padded) and small.any() and (grouped | small | is_missing(head)).all():
-        if not cells.str.contains(r",|\..*\.").any():
-            raise _ambiguous(cells, padded[0], place)
+    suspect = len(padded) and small.any() and (grouped | small | is_missing(head)).all()
+    if suspect and not cells.str.contains(r",|\..*\.").any():
+        raise _ambiguous(cells, padded[0], place)
 
 
 def _report_missing(odd: pl.Series) -> None:

@@ -6,7 +6,7 @@ import pandas as pd
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError, Notice, listed, warn
 from pylimmatrend.inputs.guards import log2_values
-from pylimmatrend.inputs.sample_names import folded, match_samples, sheet_names
+from pylimmatrend.inputs.sample_names import folded
 
 _LARGEST_LOG2 = 50
 
@@ -61,13 +61,9 @@ def ma_normalized(
             "The counts of profile_bins are normalised within and between groups. Give the "
             f"sheet, and name its column of groups with --groups (groups= in Python){choice}."
         )
-    rows = np.argsort(match_samples(sheet_names(sheet, samples)[0], samples))
     chromosomes = next((frame[name] for name in frame.columns if folded(name) == "chrom"), None)
     values = ma_normalize(
-        frame[samples].to_numpy(),
-        occupancy,
-        sheet.iloc[rows, position].to_numpy(),
-        chromosomes=None if chromosomes is None else chromosomes.to_numpy(),
+        frame[samples], occupancy, headings[position], samples=sheet, chromosomes=chromosomes
     )
     warn(
         "Took log2(count + 0.5), and applied MAnorm2's MA normalisation within and between the "

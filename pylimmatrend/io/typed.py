@@ -2,6 +2,7 @@
 
 import json
 import warnings
+from collections.abc import Callable
 from dataclasses import dataclass
 from io import BytesIO
 from pathlib import Path
@@ -62,7 +63,7 @@ def read_h5ad(path: StrPath, layer: str | None) -> Bundle:
             wanted = "matrix X" if layer is None else f"layer {layer!r}{closest(layer, layers)}"
             raise InputError(f"'{path}' has no {wanted}. {choice}")
         stored = file["X"] if layer is None else file["layers"][layer]
-        n_samples, n_features = stored.attrs["shape"] if "shape" in stored.attrs else stored.shape
+        n_samples, n_features = getattr(stored, "shape", None) or stored.attrs["shape"]
         check_size(int(n_features), int(n_samples))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # anndata remarks on files from its older versions
@@ -72,10 +73,17 @@ def read_h5ad(path: StrPath, layer: str | None) -> Bundle:
     return _bundle(matrix, genes, sheet, path)
 
 
-def r_objects(content: bytes, path: StrPath) -> dict[str, Any]:
+def r_objects(content: bytes, path: StrPath, name: str | None = None) -> dict[str, Any]:
+    """Return an R file's objects by name: all of them, or the one that is asked for."""
     from pylimmatrend.inputs.r_files import read_r_objects
 
-    return read_r_objects(path, content)
+    objects = read_r_objects(path, content)
+    if name is not None and name not in objects:
+        raise InputError(
+            f"'{path}' holds no object {name!r}{closest(name, objects)}. "
+            f"Choose from {listed(objects)}."
+        )
+    return objects if name is None else {name: objects[name]}
 
 
 def read_r_matrix(objects: dict[str, Any], path: StrPath) -> Bundle:
@@ -96,17 +104,19 @@ def read_r_matrix(objects: dict[str, Any], path: StrPath) -> Bundle:
     if not isinstance(genes, pd.DataFrame) or len(genes) != len(matrix):
         genes = pd.DataFrame(index=matrix.index)
     weights = value.get("weights") if not is_counts else None
-    if weights is not None:
-        if np.shape(weights) != matrix.shape:
-            raise InputError(f"The weights in '{path}' do not have the shape of its matrix E.")
+    if weights is not None and np.shape(weights) != matrix.shape:
+        raise InputError(f"The weights in '{path}' do not have the shape of its matrix E.")
     return _bundle(matrix, genes, sheet, path, weights=weights, is_counts=is_counts)
 
 
-def only_object(objects: dict[str, Any], accepts: Any, what: str, path: StrPath) -> Any:
+def only_object(
+    objects: dict[str, Any], accepts: Callable[[Any], bool], what: str, path: StrPath
+) -> Any:
     suitable = [name for name, value in objects.items() if accepts(value)]
     if len(suitable) != 1:
         found = f"more than one {what}: {listed(suitable)}" if suitable else f"no {what}"
-        raise InputError(f"'{path}' holds {found}. In R, save the one to use with saveRDS().")
+        option = ", or name the matrix or fit with --r-object" * bool(suitable)
+        raise InputError(f"'{path}' holds {found}. Save the one to use with saveRDS(){option}.")
     return objects[suitable[0]]
 
 
@@ -121,7 +131,7 @@ def frame_table(frame: pd.DataFrame, path: StrPath) -> Table:
 
 def _is_matrix(value: Any) -> bool:
     if isinstance(value, dict):
-        return any(np.ndim(value.get(part)) == 2 for part in ("E", "counts"))
+        return any(np.ndim(value.get(part, 0)) == 2 for part in ("E", "counts"))
     return isinstance(value, pd.DataFrame | np.ndarray) and value.ndim == 2
 
 

@@ -4,6 +4,7 @@ import gzip
 import math
 from io import BytesIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import IO, Any
 
 import pandas as pd
@@ -28,9 +29,9 @@ def write_table(table: pd.DataFrame | pl.DataFrame, path: StrPath) -> None:
     check_capacity(path, *frame.shape)
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         if suffix == ".xlsx":
-            _write_xlsx(frame, file)
+            file.write(_xlsx(frame))
         elif suffix == ".parquet":
-            frame.write_parquet(file)
+            file.write(_parquet(frame))
         elif packed:
             # No name or time in the header: the same table gives the same bytes.
             with gzip.GzipFile("", "wb", 6, file, mtime=0) as stream:
@@ -71,28 +72,46 @@ def check_capacity(path: StrPath, rows: int, columns: int = 0) -> None:
         )
 
 
-def _write_xlsx(frame: pl.DataFrame, file: IO[bytes]) -> None:
-    import xlsxwriter
+def _parquet(frame: pl.DataFrame) -> memoryview:
+    buffer = BytesIO()
+    frame.write_parquet(buffer)
+    return buffer.getbuffer()
+
+
+def _xlsx(frame: pl.DataFrame) -> memoryview:
+    from xlsxwriter import Workbook
+    from xlsxwriter.exceptions import FileCreateError
 
     buffer = BytesIO()
-    with xlsxwriter.Workbook(buffer, {"constant_memory": True, "use_zip64": True}) as book:
-        sheet = book.add_worksheet("results")
-        sheet.freeze_panes(1, 1)
-        sheet.autofilter(0, 0, frame.height, max(frame.width - 1, 0))
-        bold, text = book.add_format({"bold": True}), book.add_format({"num_format": "@"})
-        for column, name in enumerate(frame.columns):
-            sheet.set_column(column, column, min(max(len(name) + 4, 12), 40))
-            sheet.write_string(0, column, name, bold)
-        cut = 0
-        for row, values in enumerate(frame.iter_rows(), start=1):
-            for column, value in enumerate(values):
-                cut += _write_cell(sheet, row, column, value, text)
-    file.write(buffer.getbuffer())
+    with TemporaryDirectory() as scratch:
+        book = Workbook(buffer, {"constant_memory": True, "use_zip64": True, "tmpdir": scratch})
+        cut = _fill(book, frame)
+        try:
+            book.close()
+        except FileCreateError as error:
+            raise error.args[0] from None  # the OSError that it wraps
     if cut:
         warn(
             f"Excel holds {_XLSX_CHARACTERS:,} characters in a cell, which cut "
             f"{counted(cut, 'cell')} short. Write .tsv or .parquet to keep them whole."
         )
+    return buffer.getbuffer()
+
+
+def _fill(book: Any, frame: pl.DataFrame) -> int:
+    """Write the worksheet, and count the cells that were cut short."""
+    sheet = book.add_worksheet("results")
+    sheet.freeze_panes(1, 1)
+    sheet.autofilter(0, 0, frame.height, max(frame.width - 1, 0))
+    bold, text = book.add_format({"bold": True}), book.add_format({"num_format": "@"})
+    for column, name in enumerate(frame.columns):
+        sheet.set_column(column, column, min(max(len(name) + 4, 12), 40))
+        _write_cell(sheet, 0, column, name, bold)
+    return sum(
+        _write_cell(sheet, row, column, value, text)
+        for row, values in enumerate(frame.iter_rows(), start=1)
+        for column, value in enumerate(values)
+    )
 
 
 def _write_cell(sheet: Any, row: int, column: int, value: Any, text_format: Any) -> bool:
