@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pylimmatrend.arrays import Floats, Indices
+from pylimmatrend.blocks import progress
 from pylimmatrend.npmle.matrices import Likelihood
 from pylimmatrend.npmle.quadratic import quadratic_optimum
 
-TARGET_GAP = 1e-9
+_TARGET_DIGITS = 9
+TARGET_GAP = 10.0**-_TARGET_DIGITS
 MAX_STEPS = 200
 _START_ATOMS = 12
 _SUFFICIENT_GAIN = 0.25
+_SLOW_SIZE = 10_000_000
 
 
 def newton(
@@ -23,10 +28,17 @@ def newton(
     density = likelihood.take(support).mix(weights[support])
     root_shares = np.sqrt(shares)
     steps = 0
+    # The number of steps is not known beforehand, so progress counts the gap's zeros.
+    zeros: Iterator[int] = iter(())
+    if likelihood.size > _SLOW_SIZE:
+        zeros = iter(progress.get()(range(_TARGET_DIGITS), _TARGET_DIGITS))
+    shown = next(zeros, np.inf)
     while steps < MAX_STEPS:
         gradient = likelihood.pool(shares / density)
-        if gradient.max() - 1 <= TARGET_GAP:
+        if (gap := gradient.max() - 1) <= TARGET_GAP:
             break
+        while shown + 1 < -np.log10(gap):
+            shown = next(zeros, np.inf)
         steps += 1
         active = _with_peaks(weights, gradient)
         columns, current = likelihood.take(active), weights[active]
@@ -42,6 +54,8 @@ def newton(
         current = current * columns.pool(shares / columns.mix(current))
         weights[active] = current
         density = columns.mix(current)
+    for _ in zeros:
+        pass
     return weights / weights.sum(), steps
 
 

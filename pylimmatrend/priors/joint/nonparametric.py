@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from pylimmatrend import npmle
 from pylimmatrend.arrays import Floats, Indices
@@ -76,8 +77,10 @@ class JointNPMLE(PriorFamily):
         cells = pooled(sieve)
         usual_weight = float(np.quantile(total_weight(variances), 0.5, method="higher"))
         density = AverageDensity(sieve.variances, piece_counts, pieces, usual_weight)
-        likelihood = banded_likelihood(sieve, density, cells)
-        solution = npmle.solve(likelihood, cells.counts, self.solver, starting_weights(sieve))
+        # BLAS's own threads would slow these small products, and change their rounding.
+        with threadpool_limits(1, user_api="blas"):
+            likelihood = banded_likelihood(sieve, density, cells)
+            solution = npmle.solve(likelihood, cells.counts, self.solver, starting_weights(sieve))
         kept = solution.weights > 0
         low, high = (bound[sieve.atom_bins[kept]] for bound in sieve.bounds)
         return JointPrior(
@@ -124,8 +127,7 @@ class JointPrior(Prior):
 
     @cached_property
     def _density(self) -> AverageDensity:
-        counts = self.piece_counts.astype(np.intp)
-        return AverageDensity(self.atoms, counts, self.pieces, self.usual_weight)
+        return AverageDensity(self.atoms, self.piece_counts, self.pieces, self.usual_weight)
 
     def given(self, variances: Variances) -> Mixture:
         return self._given(variances.covariate, total_weight(variances))
