@@ -90,4 +90,6 @@ def _copy(vector: Any, dtype: type) -> np.ndarray:
     """A flat copy in R's order. A view would crash the process once R collects the vector."""
     if not len(vector):
         return np.empty(0, dtype)
-    return np.array(vector.memoryview(), dtype=dtype).ravel(order="F")
+    # Not through rpy2's memoryview(): each call drops a reference to None, and Python 3.11 aborts
+    # when none is left.
+    return np.array(vector, dtype=dtype).ravel(order="F")

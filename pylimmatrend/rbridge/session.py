@@ -11,6 +11,7 @@ from typing import Any
 from pylimmatrend.errors import Notice, RError, warn
 
 _BIOCONDUCTOR = ("limma", "edgeR")
+_USUAL = (*_BIOCONDUCTOR, "locfit")
 _starting = threading.Lock()
 # rpy2 frees a dropped handle without its lock. Ours wait here until a call holds the lock.
 _dropped: list[Any] = []
@@ -128,7 +129,7 @@ def _running_r(packages: Sequence[str]) -> Iterator[None]:
             cause = " ".join(f"{type(error).__name__}: {error}".split())
             raise RError(
                 f"This needs R, which could not be started ({cause}). Install R, then run "
-                f"pip install 'pylimmatrend[r]'. {_how_to_install(packages or _BIOCONDUCTOR)}"
+                f"pip install 'pylimmatrend[r]'. {_how_to_install(packages or _USUAL)}"
             ) from error
     with r_lock:
         _dropped.clear()

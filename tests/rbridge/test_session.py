@@ -146,7 +146,9 @@ def test_a_thousand_calls_leave_memory_flat():
         return rbridge.call("function() sum(gc()[, 2])").item(), len(gc.get_objects())
 
     r_before, objects_before = r_megabytes_after(10)
+    references_to_none = sys.getrefcount(None)
     r_after, objects_after = r_megabytes_after(1000)
+    assert sys.getrefcount(None) > references_to_none - 500
     assert r_after - r_before < 2
     assert objects_after - objects_before < 500
 
