@@ -11,6 +11,7 @@ from pylimmatrend.pvalues.laws import UNDERFLOW, log_tail, tail
 
 _NEGLIGIBLE_WEIGHT = 1e-16
 _PRUNING_ERROR = 1e-10
+_NEGLIGIBLE_LOG_RATIO = 60.0
 
 
 class PosteriorTail:
@@ -61,11 +62,24 @@ class PosteriorTail:
 
 
 def exact_log_p(posterior: Mixture, size: Floats, rank: int = 1) -> Floats:
-    """The same sum over every component, wholly in logs."""
+    """The same sum to full precision, wholly in logs."""
     t = size / np.sqrt(posterior.scales * posterior.unit)
-    terms = posterior.normalized_log_weights + log_tail(t, posterior.df, rank)
+    t, log_weights = np.broadcast_arrays(t, posterior.log_weights)
+    if posterior.is_discrete and rank == 1:
+        # A normal tail is exp(−t² / 2) to within a factor of about t: most terms cannot count.
+        ceiling = log_weights - t * t / 2
+        cells = np.flatnonzero(~(ceiling < ceiling.max(axis=0) - _NEGLIGIBLE_LOG_RATIO))
+        terms = np.full(t.shape, -np.inf)
+        terms.put(cells, log_weights.take(cells) + log_tail(t.take(cells), np.inf))
+    else:
+        terms = log_weights + log_tail(t, posterior.df, rank)
+    return _log_sum(terms) - _log_sum(posterior.log_weights)
+
+
+def _log_sum(terms: Floats) -> Floats:
     largest = terms.max(axis=0)
-    return largest + np.log(np.exp(terms - largest).sum(axis=0))
+    # exp is many times slower where it underflows.
+    return largest + np.log(np.exp(np.maximum(terms - largest, -700.0)).sum(axis=0))
 
 
 def signed_z(log_p: Floats, estimates: Floats) -> Floats:
