@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from pylimmatrend.arrays import Floats
+from pylimmatrend.npmle import newton
 from pylimmatrend.npmle.certificate import Certificate, Solution, certify
 from pylimmatrend.npmle.matrices import Band, BandedLikelihood, DenseLikelihood
-from pylimmatrend.npmle.newton import newton
 
 __all__ = ["SOLVERS", "Band", "BandedLikelihood", "Certificate", "Solution", "solve"]
 
@@ -31,7 +31,7 @@ def solve(
     shares = counts / counts.sum()
     found = []
     if solver == "newton":
-        found.append(certify(matrix, shares, *newton(matrix, shares, start), "newton"))
+        found.append(certify(matrix, shares, *newton.newton(matrix, shares, start), "newton"))
         if found[0].certificate.converged:
             return found[0]
 

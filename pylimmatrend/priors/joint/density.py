@@ -12,7 +12,7 @@ from pylimmatrend.blocks import CELLS_PER_BLOCK
 
 # In standard deviations of A about μ.
 REACH = 5.0
-TABLE_STEP = 1 / 3
+TABLE_STEP = 1 / 4
 _MOST_STEPS_PER_PIECE = 40
 
 

@@ -7,7 +7,9 @@ import numpy as np
 from pylimmatrend.arrays import Floats, Indices
 from pylimmatrend.priors.joint.sieve import Sieve, total_weight
 
-PIECE_WIDTH = 0.5  # in standard deviations of A about μ
+PIECE_WIDTH = 1 / 3  # at most, in standard deviations of A about μ
+# Keeps round numbers, and a bin's last average, off the pieces' edges.
+_SHRINK = 1 - np.sqrt(2) * 1e-6
 
 
 def pieces_of(sieve: Sieve) -> tuple[Indices, Floats]:
@@ -21,7 +23,8 @@ def pieces_of(sieve: Sieve) -> tuple[Indices, Floats]:
     for index, grid in enumerate(sieve.grids):
         averages = np.sort(sieve.rows.covariate[starts[index] : starts[index + 1]])
         widths = PIECE_WIDTH * np.sqrt(grid / heaviest[index : index + 3].max())
-        slots = np.floor((averages - averages[0]) / widths[:, None])
+        span = (averages[-1] - averages[0]) or 1.0
+        slots = np.floor(np.outer(np.ceil(span / widths) * _SHRINK / span, averages - averages[0]))
         opens = np.ones(slots.shape, bool)
         opens[:, 1:] = slots[:, 1:] != slots[:, :-1]
         firsts = np.flatnonzero(opens)
