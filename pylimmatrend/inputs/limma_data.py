@@ -38,7 +38,7 @@ def r_inputs(y: Any, design: Any, samples: Any, *, counts: bool) -> tuple[Any, A
     y = from_r(y, suits, f"{kind} or matrix")
     if isinstance(y, RList) and not suits(y):
         cure = "Take its logCPM with log_cpm() first." if "counts" in y else f"Pass an R {kind}."
-        raise InputError(f"Expected a matrix or {kind}, but got a {kind_of(y)}. {cure}")
+        raise InputError(f"Expected a matrix or {kind}, but its class is {kind_of(y)}. {cure}")
     if design is None and isinstance(y, RList):
         design = _by_position(y.get("design"))
     elif is_r_object(design):

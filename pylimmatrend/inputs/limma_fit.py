@@ -176,7 +176,7 @@ def _covariance(fields: Fields, width: int) -> Floats:
 
 def _variances(fields: Fields, rows: int) -> Variances:
     def column(name: str) -> Floats:
-        shape = (1 if np.size(fields.get(name)) == 1 else rows, 1)
+        shape = (1 if np.size(fields.get(name, ())) == 1 else rows, 1)
         values = _table(fields, name, shape).to_numpy()[:, 0] if name in fields else np.nan
         return np.where(np.isfinite(values), values, np.full(rows, np.nan))
 
@@ -186,7 +186,7 @@ def _variances(fields: Fields, rows: int) -> Variances:
 
 
 def _differs(sd: Floats, expected: Floats) -> Bools:
-    return (np.abs(sd - expected) > 1e-6 * expected).any(axis=1)
+    return np.count_nonzero(np.abs(sd - expected) > 1e-6 * expected, axis=1) > 0
 
 
 def _mean_weight(sd: Floats, unweighted_sd: Floats) -> Floats:

@@ -106,12 +106,15 @@ def _first_group(fit: LinearFit) -> Bools:
         raise InputError("MAnorm2 needs replicates in at least one group. Add samples.")
     if fit.weights is not None:
         raise InputError("MAnorm2 takes no weights. Fit without them, or choose another method.")
-    if incomplete := np.count_nonzero(np.isnan(fit.data).any(axis=1)):
+    if incomplete := int(np.isnan(fit.data).any(axis=1).sum()):
         raise InputError(
             f"MAnorm2 allows no missing or infinite values, and finds some in "
             f"{counted(incomplete, 'row')}. Drop those rows, or choose another method."
         )
-    return (design == design[0]).all(axis=1)
+    in_first = (design == design[0]).all(axis=1)
+    if all(np.count_nonzero(np.ptp(fit.data[:, g], axis=1)) < 2 for g in (in_first, ~in_first)):
+        raise InputError("MAnorm2 needs rows that vary within a group. Check the matrix.")
+    return in_first
 
 
 def _warn_of_design(fit: LinearFit, size: int, other_size: int) -> None:

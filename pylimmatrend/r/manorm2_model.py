@@ -12,7 +12,7 @@ from scipy.special import digamma, polygamma
 
 from pylimmatrend import rbridge
 from pylimmatrend.arrays import Floats
-from pylimmatrend.errors import InputError, warn
+from pylimmatrend.errors import warn
 
 _MAX_ROUNDS = 50
 
@@ -72,8 +72,6 @@ def moderate_with_locfit(a: Floats, b: Floats) -> Moderated:
     means = np.array([a.mean(axis=1), b.mean(axis=1)])
     # Centring on a sample first makes the variance of equal values exactly 0.
     s2 = np.array([(g - g[:, :1]).var(axis=1, ddof=1) for g in (a, b) if g.shape[1] > 1])
-    if not ((s2 > 0).sum(axis=1) > 1).any():
-        raise InputError("MAnorm2 needs rows that vary within a group. Check the matrix.")
 
     curve_at_points, curve_at_rows = _curve(means[replicated], s2, df, means.mean(axis=0))
     with np.errstate(all="ignore"):
