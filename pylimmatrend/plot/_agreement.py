@@ -71,7 +71,7 @@ def disagreements(
         ax.set_ylim(0, min(ax.get_ylim()[1], 1.6 * size[disputed].max()))
         lowest = min(np.nanquantile(ratio, 0.002), ratio[disputed].min())
         ax.set_xlim(left=lowest / 1.5)
-    y_label = "|Effect| ÷ its standard error by the trend"
+    y_label = "|Effect| ÷ SE from the trend"
     return _style.finish(ax, "Residual variance S² ÷ trend", y_label, ours.name)
 
 
@@ -121,5 +121,5 @@ def discoveries(
     top = ax.get_ylim()[1] if any(each.found.any() for each in tests.values()) else 0.01
     ax.set_ylim(-0.02 * top, top)
     _style.percent(ax.yaxis)
-    x_label, y_label = _style.covariate_label(first.covariate_name), f"Discovered at FDR {alpha:g}"
+    x_label, y_label = _series.covariate_label(first), f"Discovered at FDR {alpha:g}"
     return _style.finish(ax, x_label, y_label, next(iter(tests.values())).name)

@@ -57,9 +57,9 @@ def prior(
             middles, density = np.sqrt(cells[1:] * cells[:-1]), masses / np.diff(np.log2(cells))
             ax.plot(middles, density, color=look.color, ls=look.linestyle, lw=1.8, label=label)
     ax.set(xlim=(edges[0], edges[-1]), ylim=(0, None))
-    title = _series.range_title(_style.covariate_label(first.covariate_name), between)
+    title = _series.range_title(first, between)
     x_label = "True variance σ²" + " ÷ trend" * detrend
-    return _style.finish(ax, x_label, "Probability (curves: of a twofold range)", title)
+    return _style.finish(ax, x_label, "Probability (curves: per doubling)", title)
 
 
 def _stems(law: Mixture, unit: Floats, edges: Floats) -> tuple[Floats, Floats]:
@@ -100,7 +100,7 @@ def prior_2d(result: Result, *, ax: Axes | None = None) -> Axes:
         mesh, ax=ax, label="Probability, given the covariate", aspect=30, pad=0.02
     )
     _style.percent(bar.ax.yaxis)
-    x_label = _style.covariate_label(result.covariate_name)
+    x_label = _series.covariate_label(result)
     return _style.finish(ax, x_label, "True variance σ²", _style.method_label(result.method))
 
 

@@ -95,12 +95,21 @@ def usable(*results: Result, between: Between = None) -> Indices:
     return np.flatnonzero(kept)
 
 
-def range_title(name: str, between: Between) -> str:
+def covariate_label(result: Result) -> str:
+    """The covariate's name, fit for an axis."""
+    if result.variances.total_weight is not None:
+        return "Average intensity"
+    name = "Covariate" if result.covariate_name == "external" else result.covariate_name
+    return name if len(name) <= 36 else f"{name[:35]}…"
+
+
+def range_title(result: Result, between: Between) -> str:
     """The title of a figure of one stratum."""
     if between is None:
         return ""
     low, high = (f"{bound:.3g}" if abs(bound) < 1000 else f"{bound:,.0f}" for bound in between)
-    return f"{name} {low}" if low == high else f"{name} {low} to {high}"
+    span = low if low == high else f"{low} to {high}"
+    return f"{covariate_label(result)}: {span.replace('-', '−')}"
 
 
 def representatives(variances: Variances, rows: Indices, count: int) -> Indices:

@@ -150,12 +150,6 @@ def covariate_scale(ax: Axes, covariate: Floats) -> None:
         log_scale(ax, "x")
 
 
-def covariate_label(name: str) -> str:
-    """A covariate's name, fit for an axis."""
-    known = {"average intensity": "Average intensity", "external": "Covariate"}
-    return known.get(name, name if len(name) <= 45 else f"{name[:44]}…")
-
-
 def percent(axis: Axis) -> None:
     """Show shares as percentages."""
     axis.set_major_formatter(lambda share, _: f"{100 * share:.6g}%")

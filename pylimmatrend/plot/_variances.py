@@ -38,7 +38,7 @@ def trend(results: Results, *, ax: Axes | None = None) -> Axes:
         ax.plot(along.covariate, curve, color=look.color, ls=look.linestyle, lw=2, label=label)
     constant = np.exp(np.mean(np.log(variances.s2) - log_chi2_mean(variances.df)))
     ax.axhline(constant, color=_style.BLACK, ls=":", lw=1.2, label="no trend")
-    return _style.finish(ax, _style.covariate_label(first.covariate_name), "Residual variance S²")
+    return _style.finish(ax, _series.covariate_label(first), "Residual variance S²")
 
 
 def _curve_rows(variances: Variances) -> Variances:
@@ -83,7 +83,7 @@ def marginal(
         density = [np.exp(law.log_density(at * unit[some], variances.df)).mean() for at in grid]
         ax.plot(grid, density, color=look.color, ls=look.linestyle, lw=1.8, label=label)
     ax.set_xlim(grid[0], grid[-1])
-    title = _series.range_title(_style.covariate_label(first.covariate_name), between)
+    title = _series.range_title(first, between)
     x_label = "Residual variance S²" + " ÷ trend" * detrend
     return _style.finish(ax, x_label, "Density of its logarithm", title)
 
@@ -133,6 +133,6 @@ def calibration(result: Result, *, stratum: int | None = None, ax: Axes | None =
         fontsize="small",
     )
     ax.set_ylim(0, max(2.0, ax.get_ylim()[1]))
-    title = _series.range_title(_style.covariate_label(result.covariate_name), between)
+    title = _series.range_title(result, between)
     x_label = "Tail of the variances that the prior predicts"
-    return _style.finish(ax, x_label, "Features there: observed ÷ predicted", title)
+    return _style.finish(ax, x_label, "Features, observed ÷ predicted", title)

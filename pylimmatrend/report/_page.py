@@ -55,6 +55,7 @@ def _render(result: Result, alpha: float) -> str:
         result=result,
         alpha=alpha,
         method=method_label(result.method),
+        covariate="covariate" if result.variances.total_weight is None else "average intensity",
         compared=not is_limma_trend(result),
         has_prior=has_prior(result),
         in_r=isinstance(result.prior, FixedPosterior),

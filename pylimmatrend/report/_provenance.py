@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import platform
 from dataclasses import fields, is_dataclass
+from itertools import permutations
 
 import numpy as np
+import pandas as pd
 import scipy
 
 from pylimmatrend._version import __version__
+from pylimmatrend.arrays import Floats
 from pylimmatrend.priors.base import ExternalMethod
-from pylimmatrend.results.fit import LinearFit
+from pylimmatrend.results.fit import Design, LinearFit
 from pylimmatrend.results.result import Result
 
 
@@ -28,18 +31,34 @@ def settings(result: Result) -> dict[str, str]:
 
 
 def contrast_definitions(fit: LinearFit) -> dict[str, str]:
-    """Each contrast as a sum of coefficients; nothing if the coefficients themselves are tested."""
+    """Each contrast in words; nothing if the coefficients themselves are tested."""
     if fit.contrasts is None:
         return {}
-    definitions = {}
-    for name, weights in fit.contrasts.items():
-        used = weights[weights != 0].sort_values(ascending=False, kind="stable")
-        terms = [
-            f"{'+' if weight > 0 else '−'} {f'{abs(weight):.4g} × ' * (abs(weight) != 1)}{term}"
-            for term, weight in used.items()
-        ]
-        definitions[str(name)] = " ".join(terms).removeprefix("+ ")
-    return definitions
+    return {
+        str(name): _as_levels(weights.to_numpy(), fit.design) or _as_sum(weights)
+        for name, weights in fit.contrasts.items()
+    }
+
+
+def _as_levels(weights: Floats, design: Design | None) -> str | None:
+    """The contrast as a difference between two levels of a factor, if it is one."""
+    if design is None:
+        return None
+    for factor, levels in design.levels.items():
+        if factor in design.interacting:
+            continue
+        for level, reference in permutations(levels, 2):
+            if np.array_equal(levels[level] - levels[reference], weights):
+                return f"{factor}: {level} − {reference}"
+    return None
+
+
+def _as_sum(weights: pd.Series) -> str:
+    terms = []
+    for name, weight in weights[weights != 0].sort_values(ascending=False, kind="stable").items():
+        factor = "" if abs(weight) == 1 else f"{abs(weight):.4g} × "
+        terms.append(f"{'+' if weight > 0 else '−'} {factor}{name}")
+    return " ".join(terms).removeprefix("+ ")
 
 
 def versions(result: Result) -> dict[str, str]:

@@ -1,0 +1,47 @@
+"""Headless Chromium that downloads nothing and records what a page asks for."""
+
+import json
+import os
+
+from selenium import webdriver
+from selenium.webdriver.chrome.service import Service
+
+from tests.requirements import require_program
+
+FLAGS = [
+    "--headless",
+    "--disable-gpu",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+]
+
+
+def start(profile):
+    options = webdriver.ChromeOptions()
+    options.binary_location = require_program("chromium", "chromium-browser", "google-chrome")
+    for flag in [*FLAGS, f"--user-data-dir={profile}"]:
+        options.add_argument(flag)
+    if os.geteuid() == 0:
+        options.add_argument("--no-sandbox")
+    options.set_capability("goog:loggingPrefs", {"browser": "ALL", "performance": "ALL"})
+    return webdriver.Chrome(options, Service(require_program("chromedriver")))
+
+
+def visit(driver, path, width=1280):
+    """Open a file, with the logs of earlier pages emptied."""
+    driver.get("about:blank")
+    for log in ("browser", "performance"):
+        driver.get_log(log)
+    metrics = {"width": width, "height": 900, "deviceScaleFactor": 1, "mobile": False}
+    driver.execute_cdp_cmd("Emulation.setDeviceMetricsOverride", metrics)
+    driver.get(path.as_uri())
+
+
+def requests(driver):
+    """What the page has asked for since `visit`, apart from the data that it embeds."""
+    events = (json.loads(entry["message"])["message"] for entry in driver.get_log("performance"))
+    sent = (each["params"] for each in events if each["method"] == "Network.requestWillBeSent")
+    return [url for each in sent if not (url := each["request"]["url"]).startswith("data:")]
