@@ -72,6 +72,8 @@ def _positive_optimum(gram: Floats, linear: Floats, free: Indices) -> Floats | N
         if failed:
             break
         if optimum.min() > 0:
-            return np.bincount(free, optimum, len(gram))
+            point = np.zeros(len(gram))
+            point[free] = optimum
+            return point
         free = free[optimum > 0]
     return None

@@ -28,7 +28,7 @@ from pylimmatrend.priors.joint.sieve import build_sieve, total_weight
 from pylimmatrend.trend import Trend, TrendFitter, fit_trend
 from pylimmatrend.variances import Variances
 
-_MOST_ATOMS = 40_000
+_MOST_ATOMS = 20_000
 
 
 @dataclass(frozen=True)

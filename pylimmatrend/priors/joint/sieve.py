@@ -59,7 +59,8 @@ def build_sieve(
     averages = rows.covariate
     first, last = starts[:-1], starts[1:] - 1
     medians = (averages[(first + last) // 2] + averages[(first + last + 1) // 2]) / 2
-    residuals = np.linspace(*np.quantile(np.log(rows.s2) - trend(averages), quantiles), grid_size)
+    low, high = np.quantile(np.log(rows.s2) - trend(averages), quantiles)
+    residuals = np.linspace(low, high, grid_size)
     limits = np.log([rows.s2.min(), rows.s2.max()])
     grids = np.exp((trend(medians)[:, None] + residuals).clip(*limits))
     return Sieve(rows, starts, [np.unique(grid) for grid in grids])
