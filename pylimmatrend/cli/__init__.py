@@ -1,6 +1,8 @@
 """The shell command: flags in, files out."""
 
 import argparse
+import atexit
+import gc
 import signal
 import sys
 import threading
@@ -37,6 +39,8 @@ Then, with your own table of log2 values and a sheet that gives each sample's gr
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status: 0, or 2 for bad input."""
+    if argv is None:
+        _spare_the_collector()
     try:
         with _warnings_on_stderr(), _cleanup_on_termination():
             args = _parse(list(sys.argv[1:] if argv is None else argv))
@@ -53,6 +57,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("Interrupted.", file=sys.stderr)
         return 130
     return status or 0
+
+
+def _spare_the_collector() -> None:
+    """Stop a short process from searching its libraries for cycles as it imports and exits."""
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
 
 
 class _Parser(argparse.ArgumentParser):

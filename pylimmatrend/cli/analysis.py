@@ -2,6 +2,7 @@
 
 import re
 import shlex
+import unicodedata
 from argparse import Namespace
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -54,7 +55,7 @@ def takes_any_covariate(method: str) -> bool:
 def _contrasts(specs: list[list[str]]) -> Contrasts:
     contrasts: Contrasts = {}
     for words in specs:
-        words = [word.strip() for word in words]
+        words = [unicodedata.normalize("NFC", word.strip()) for word in words]
         spec: str | tuple[str, ...]
         if len(words) == 3:
             name, spec = f"{words[1]}_vs_{words[2]}", tuple(words)

@@ -3,12 +3,13 @@
 import argparse
 import shlex
 import tempfile
+import warnings
 from pathlib import Path
 
 import pylimmatrend as lt
 from pylimmatrend.cli import test
 from pylimmatrend.cli.outputs import check_outputs, say
-from pylimmatrend.errors import InputError
+from pylimmatrend.errors import InputError, Notice
 
 _MATRIX, _SHEET = "example_matrix.tsv", "example_samples.tsv"
 _QUESTION = ["--design", "~ batch + group", "--contrast", "group", "treated", "control"]
@@ -42,6 +43,7 @@ def run(args: argparse.Namespace) -> None:
         print(
             f"Simulated {N_GENES:,} genes, of which the treatment changes {N_CHANGED}.", flush=True
         )
+        warnings.simplefilter("ignore", Notice)  # that 'peptides' is no sample is no news here
         result = test.tested(parser.parse_args([f"--samples={sheet}", *_QUESTION, "--", matrix]))
     top = result.top_table(n=5)[_SHOWN].rename_axis(None)
     print(f"\n{result.summary()}\n\n{top.to_string(float_format='{:.3g}'.format)}")

@@ -1,9 +1,10 @@
 """The cells of a file, and where each came from."""
 
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 import polars as pl
@@ -28,19 +29,20 @@ class Cells:
     in_workbook: bool = False
 
     @classmethod
-    def of_text(cls, frame: pl.DataFrame, source: str, lines: Indices, **details: object) -> Self:
-        """Trim the cells, and leave out the rows that are blank."""
-        frame.columns = [str(position) for position in range(frame.width)]
-        trimmed = pl.all().str.strip_chars()
-        frame = frame.select(pl.when(trimmed != "").then(trimmed).name.keep())
-        cells = cls(frame, source, lines, **details)  # type: ignore[arg-type]
+    def of_columns(
+        cls, columns: list[pl.Series], source: str, lines: Indices, **details: Any
+    ) -> Self:
+        """Number the columns, and leave out the rows that are blank."""
+        frame = pl.DataFrame([column.alias(str(at)) for at, column in enumerate(columns)])
+        cells = cls(frame, source, lines, **details)
         return cells.rows(cells.filled_counts() > 0)
 
     def filled_counts(self) -> Indices:
-        if self.frame.is_empty():
-            return np.zeros(self.frame.height, np.intp)
-        counts = self.frame.select(pl.sum_horizontal(pl.all().is_not_null()))
-        return counts.to_series().to_numpy().astype(np.intp)
+        counts = np.full(self.frame.height, self.frame.width, np.intp)
+        for column in self.frame:
+            if column.has_nulls():
+                counts -= column.is_null().to_numpy()
+        return counts
 
     def rows(self, keep: Bools) -> Self:
         if keep.all():
@@ -79,6 +81,18 @@ class Table:
 
     def rows(self, keep: Bools) -> Self:
         return replace(self, cells=self.cells.rows(keep))
+
+
+def tidy(name: str) -> str:
+    """Give one spelling to names that look the same: plain spaces, and composed accents."""
+    return unicodedata.normalize("NFC", " ".join(name.replace("\u200b", "").split()))
+
+
+def trimmed(cells: pl.Series) -> pl.Series:
+    """Strip the spaces around text, and make a blank cell null."""
+    cells = cells.str.strip_chars()
+    blank = cells == ""
+    return cells.zip_with(~blank, pl.Series([None], dtype=pl.String)) if blank.any() else cells
 
 
 @contextmanager

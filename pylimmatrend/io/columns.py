@@ -140,7 +140,11 @@ def feature_ids(
 def _best_ids(table: Table, keys: list[str]) -> str | None:
     """Prefer the first column, as is the custom; then a telling name; then any text."""
     first = [key for key in keys[:1] if _could_be_ids(table, key)]
-    named = (key for key in keys if ID_NAME.fullmatch(table.names[key]))
+    named = [key for key in keys if ID_NAME.fullmatch(table.names[key])]
+    if first and named and table.names[first[0]]:
+        # Bare numbers or prose are likelier a length or a description than the ids.
+        head = table.column(first[0]).head(1000).cast(pl.String)
+        first = [] if head.str.contains(r"^\d+$|\s").all() else first
     text = (key for key in keys if _is_text(table.column(key)))
     return next((key for group in (first, named, text) for key in group), None)
 

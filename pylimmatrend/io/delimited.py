@@ -4,20 +4,23 @@ import codecs
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator
-from io import BytesIO, StringIO
-from itertools import chain, islice, zip_longest
+from collections.abc import Iterator, Sequence
+from io import BytesIO
+from itertools import chain, islice
 
 import numpy as np
 import polars as pl
 
 from pylimmatrend.arrays import Indices
 from pylimmatrend.errors import InputError, Notice, warn
-from pylimmatrend.io.cells import Cells
+from pylimmatrend.io.cells import Cells, trimmed
+
+_Batch = tuple[pl.Series, Sequence[int], list[int]]  # cells, line numbers, cells on each line
 
 _SEPARATORS = "\t;,|"
 _SNIFFED_LINES = 300
-_BATCH_CELLS = 500_000
+_BATCH_BYTES, _BATCH_CELLS = 2**23, 500_000
+_MAX_COLUMNS = 250_000
 _MAX_LINES_IN_A_CELL = 30
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -37,11 +40,23 @@ def read_delimited(content: bytes, source: str) -> Cells:
         )
     content = content.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     separator = _separator([line.decode() for line in islice(BytesIO(content), _SNIFFED_LINES)])
-    # polars pads a short line without a word and stops at a stray quote, so quoted text is split
-    # line by line, and the cells of each line are counted in either case.
+    # A CSV parser would pad a short line without a word, and stop at a stray quote. So the text
+    # becomes one long series of cells, with a count for each line, and is then cut into columns.
     split = _split_quoted if b'"' in content or separator == " " else _split_plain
-    frame, lines, widths = split(content, separator, source)
-    return Cells.of_text(frame, source, lines, separator=separator, widths=widths)
+    batches, lines, widths = [], [], []
+    for cells, numbers, counts in split(content, separator):
+        batches.append(trimmed(cells))
+        lines.append(np.array(numbers, np.intp))
+        widths.append(np.array(counts, np.intp))
+    if not batches:
+        raise InputError(f"{source} is empty. Export or copy it again.")
+    return _in_columns(
+        pl.concat(batches, rechunk=False),
+        np.concatenate(lines),
+        np.concatenate(widths),
+        separator,
+        source,
+    )
 
 
 def _as_utf8(content: bytes, source: str) -> bytes:
@@ -91,34 +106,23 @@ def _separator(lines: list[str]) -> str:
     return " " if max(spaced.values(), default=0) > 2 * agreement(best) else best
 
 
-def _split_plain(
-    content: bytes, separator: str, source: str
-) -> tuple[pl.DataFrame, Indices, Indices]:
-    mark = separator.encode()
-    widths = np.fromiter((line.count(mark) + 1 for line in BytesIO(content)), np.intp)
-    lines = np.arange(1, len(widths) + 1)
-    _check_shape(widths, lines, source)
-    # polars takes the width from the first line, so it is given one as wide as the widest.
-    header = separator.join(map(str, range(widths.max(initial=1)))).encode()
-    frame = pl.read_csv(
-        b"%b\n%b" % (header, content), separator=separator, quote_char=None, infer_schema=False
-    )
-    return frame, lines, widths
+def _split_plain(content: bytes, separator: str) -> Iterator[_Batch]:
+    stream, mark, first = BytesIO(content), separator.encode(), 1
+    while lines := stream.readlines(_BATCH_BYTES):
+        text = b"".join(lines).removesuffix(b"\n").replace(b"\n", mark).decode()
+        cells = pl.Series([text]).str.split(separator)[0]
+        yield cells, range(first, first + len(lines)), [line.count(mark) + 1 for line in lines]
+        first += len(lines)
 
 
-def _split_quoted(
-    content: bytes, separator: str, source: str
-) -> tuple[pl.DataFrame, Indices, Indices]:
+def _split_quoted(content: bytes, separator: str) -> Iterator[_Batch]:
     records = _records(content, separator)
-    batches, lines, widths = [], [], []
     for first in records:
-        batch = [first, *islice(records, _BATCH_CELLS // max(len(first[1]), 20))]
-        lines += [line for line, _ in batch]
-        widths += [len(cells) for _, cells in batch]
-        _check_shape(np.array(widths), np.array(lines), source)
-        columns = enumerate(zip_longest(*(cells for _, cells in batch)))
-        batches.append(pl.DataFrame([pl.Series(str(i), cells, pl.String) for i, cells in columns]))
-    return pl.concat(batches, how="diagonal"), np.array(lines), np.array(widths)
+        lines, rows = zip(
+            first, *islice(records, _BATCH_CELLS // max(len(first[1]), 20)), strict=True
+        )
+        cells = pl.Series(list(chain.from_iterable(rows)), dtype=pl.String)
+        yield cells, lines, [len(row) for row in rows]
 
 
 def _records(content: bytes, separator: str) -> Iterator[tuple[int, list[str]]]:
@@ -142,7 +146,7 @@ def _parse(text: str, separator: str) -> list[str] | None:
         return text.split(None if separator == " " else separator)
     if separator != " ":
         text = text.rstrip(" ")
-    reader = csv.reader(StringIO(text), delimiter=separator, strict=True, skipinitialspace=True)
+    reader = csv.reader([text], delimiter=separator, strict=True, skipinitialspace=True)
     try:
         (cells,) = reader
     except (csv.Error, ValueError):
@@ -166,10 +170,20 @@ def _parse_with_line_breaks(
     return [re.sub(r'^"([^"]*)"$', r"\1", cell) for cell in text.split(separator)], 1
 
 
-def _check_shape(widths: Indices, lines: Indices, source: str) -> None:
-    """Refuse one enormous line before every other is padded to its width."""
-    if len(widths) and int(widths.max()) * len(widths) > max(10**7, 50 * int(widths.sum())):
+def _in_columns(
+    cells: pl.Series, lines: Indices, widths: Indices, separator: str, source: str
+) -> Cells:
+    width = int(widths.max())
+    # Checked before every other line is padded to the width of an enormous one.
+    if width * len(widths) > max(10**7, 50 * len(cells)) or width > _MAX_COLUMNS:
         raise InputError(
-            f"{source} is not a table: line {lines[widths.argmax()]} has {widths.max():,} cells, "
-            "far more than the others. Repair or delete that line."
+            f"In {source}, line {lines[widths.argmax()]} has {width:,} cells: far more than the "
+            f"other lines, or than the limit of {_MAX_COLUMNS:,}. Repair or delete that line; if "
+            "samples are in rows, transpose the table."
         )
+    starts = np.cumsum(widths) - widths
+    cells = cells.extend_constant(None, 1).rechunk()  # the blank that pads short lines
+    columns = [
+        cells.gather(np.where(at < widths, starts + at, len(cells) - 1)) for at in range(width)
+    ]
+    return Cells.of_columns(columns, source, lines, separator=separator, widths=widths)

@@ -9,14 +9,14 @@ import numpy as np
 import polars as pl
 
 from pylimmatrend.errors import InputError, Notice, counted, warn
-from pylimmatrend.io.cells import Cells, Table
-from pylimmatrend.io.numbers import holds_text, looks_like_text, looks_numeric
+from pylimmatrend.io.cells import Cells, Table, tidy
+from pylimmatrend.io.numbers import NOT_AVAILABLE, holds_text, looks_like_text, looks_numeric
 
 Row = Sequence[str | None]
 
 ID_NAME = re.compile(
     r"#? ?(id(_ref)?|names?|symbols?|accession|row\W?names|.*[\W_]ids?|"
-    r"(gene|protein|feature|probe|peak|transcript|entrez|ensembl)s?[\W_]?(id|name|symbol)?s?)",
+    r"(entrez|ensembl).*|(gene|protein|feature|probe|peak|transcript)s?[\W_]?(id|name|symbol)?s?)",
     re.IGNORECASE,
 )
 SAMPLE_COLUMN = re.compile(r"#? ?samples?[\W_]?(id|name)?s?", re.IGNORECASE)
@@ -48,7 +48,7 @@ def matrix_table(cells: Cells, names_every_sample: Callable[[Row], bool]) -> Tab
     names = list(table.names.values())
     if named is not None and not names[-1] and not names_every_sample(names[1:]):
         table = _moved_right(table, names)
-    return _without_totals(table)
+    return _without_totals(_without_units(table))
 
 
 def sheet_table(cells: Cells) -> Table:
@@ -130,7 +130,7 @@ def _headerless(cells: Cells, at: int, numeric: list[int]) -> Table:
 
 
 def _split(cells: Cells, at: int, needed: int) -> Table:
-    names = [" ".join((cell or "").split()) for cell in cells.frame.row(at)]
+    names = [tidy(cell or "") for cell in cells.frame.row(at)]
     body = _body(cells, at, at + 1)
     if not body.frame.height:
         raise InputError(
@@ -148,7 +148,7 @@ def _split(cells: Cells, at: int, needed: int) -> Table:
         for key, name, used in zip(body.frame.columns, names, has_values, strict=True)
         if name or used
     }
-    return Table(replace(body, frame=body.frame.select(list(kept))), kept)
+    return Table(replace(body, frame=pl.DataFrame([body.frame[key] for key in kept])), kept)
 
 
 def _moved_right(table: Table, names: list[str]) -> Table:
@@ -170,7 +170,9 @@ def _body(cells: Cells, first_kept: int, start: int) -> Cells:
             Notice,
         )
     keep = np.arange(cells.frame.height) >= start
-    first = cells.frame.select(pl.coalesce(pl.all())).to_series()
+    first = cells.frame.to_series()
+    if first.has_nulls():
+        first = cells.frame.select(pl.coalesce(pl.all())).to_series()
     lone = cells.filled_counts() == 1
     if lone[keep].all():
         return cells.rows(keep)
@@ -213,6 +215,19 @@ def _check_widths(body: Cells, width: int, needed: int) -> None:
                 f"In {body.source}, {body.line(row)} has {counted(body.widths[row], 'cell')} "
                 f"where the table has {width}. {cure}"
             )
+
+
+def _without_units(table: Table) -> Table:
+    """Leave out a second row of the header, told by having neither an id nor a number."""
+    row = table.cells.frame.row(0)
+    words = [cell for cell in row if cell and cell.lower() not in NOT_AVAILABLE]
+    is_header = (
+        row[0] in (None, "-") and 2 * len(words) >= len(row) and not any(map(looks_numeric, row))
+    )
+    if not is_header or table.cells.frame.height == 1:
+        return table
+    warn(f"Left out {table.cells.line(0)} of {table.cells.source}, as units or a second header.")
+    return table.rows(np.arange(table.cells.frame.height) > 0)
 
 
 def _without_totals(table: Table) -> Table:

@@ -7,11 +7,11 @@ import polars as pl
 
 from pylimmatrend.errors import InputError, Notice, counted, listed, warn
 
-# In a column of labels, "None" or "-" may well be a level, so only these mean missing there.
-NOT_AVAILABLE = ("na", "n/a", "#n/a", "nan", "<na>")
-_NOT_MEASURED = ("filtered", "null", "none", "missing", "nd", "n.d.", "n.a.", "-", "–", "—", ".")
 _SPREADSHEET_ERRORS = ("#div/0!", "#value!", "#num!", "#ref!", "#name?", "#null!")
-MISSING = (*NOT_AVAILABLE, *_NOT_MEASURED, *_SPREADSHEET_ERRORS)
+# In a column of labels, "None" or "-" may well be a level, so only these mean missing there.
+NOT_AVAILABLE = ("na", "n/a", "#n/a", "nan", "<na>", *_SPREADSHEET_ERRORS)
+_NOT_MEASURED = ("filtered", "null", "none", "missing", "nd", "n.d.", "n.a.", "-", "–", "—", ".")
+MISSING = (*NOT_AVAILABLE, *_NOT_MEASURED)
 
 _NUMBER_IN_ANY_STYLE = re.compile(r"[-+−]?(inf(inity)?|[.,]?\d[\d.,'’\s]*(e[-+−]?\d+)?)", re.I)
 _GROUPED = r"^[-+]?[1-9]\d{{0,2}}([{group}\s'’]\d{{3}})+([{decimal}]\d*)?$"
@@ -45,7 +45,7 @@ def parse_numbers(
     numbers = cells.cast(pl.Float64, strict=False)
     odd = cells.filter(numbers.is_null() & cells.is_not_null())
     _report_missing(odd)
-    if decimal is None and separator == ";":
+    if decimal is None:
         _check_points_are_decimal(cells, place)
     if decimal != "," and is_missing(odd).all():
         return numbers
@@ -118,11 +118,14 @@ def _check_points_are_decimal(cells: pl.Series, place: Callable[[int], str]) -> 
     """Stop at '850; 1.200; 3.457', where no program would have written decimals that way."""
     head = cells.head(_SNIFFED_CELLS)
     grouped = head.str.contains(r"^[1-9]\d{0,2}\.\d{3}$")
-    small = head.str.contains(r"^\d{1,3}$")
-    padded = (grouped & head.str.ends_with("0")).arg_true()
-    suspect = len(padded) and small.any() and (grouped | small | is_missing(head)).all()
+    small = head.filter(head.str.contains(r"^[1-9]\d{0,2}$"))
+    if grouped.sum() + len(small) < (~is_missing(head) & (head != "0")).sum():
+        return
+    # Decimals are either all padded, and so never bare, or all trimmed, and so of many lengths.
+    padded = (grouped & head.str.ends_with("0")).any()
+    suspect = grouped.any() and small.n_unique() > (0 if padded else 2)
     if suspect and not cells.str.contains(r",|\..*\.").any():
-        raise _ambiguous(cells, padded[0], place)
+        raise _ambiguous(cells, grouped.arg_true()[0], place)
 
 
 def _report_missing(odd: pl.Series) -> None:

@@ -6,7 +6,7 @@ import polars as pl
 from pylimmatrend.errors import InputError, warn
 from pylimmatrend.io import typed
 from pylimmatrend.io.atomic import StrPath
-from pylimmatrend.io.cells import Cells, Table
+from pylimmatrend.io.cells import Cells, Table, tidy
 from pylimmatrend.io.delimited import read_delimited
 from pylimmatrend.io.frames import as_pandas, distinct_names
 from pylimmatrend.io.header import SAMPLE_COLUMN, sheet_table
@@ -76,7 +76,15 @@ def _headings(table: Table) -> dict[str, str]:
 
 def _column(table: Table, key: str, name: str, decimal: str | None) -> pd.Series:
     cells = table.column(key)
-    if cells.dtype != pl.String or SAMPLE_COLUMN.fullmatch(name):
+    if cells.dtype != pl.String:
+        return as_pandas(cells)
+    cells = pl.Series([cell and tidy(cell) for cell in cells], dtype=pl.String)
+    if SAMPLE_COLUMN.fullmatch(name):
+        if cells.has_nulls() and name.casefold() == "sample":
+            line = table.cells.line(cells.is_null().arg_true()[0])
+            raise InputError(
+                f"In {table.cells.source}, {line} has no {name!r}. Fill it in, or delete the row."
+            )
         return as_pandas(cells)
     cells = cells.set(is_missing(cells, NOT_AVAILABLE), None)
     numbers = numbers_or_text(cells, decimal, NOT_AVAILABLE)

@@ -15,7 +15,7 @@ import polars as pl
 from pylimmatrend.errors import InputError, Notice, closest, listed, warn
 from pylimmatrend.inputs.limits import check_size
 from pylimmatrend.io.atomic import StrPath
-from pylimmatrend.io.cells import Cells, Table, library_errors
+from pylimmatrend.io.cells import Cells, Table, library_errors, tidy, trimmed
 from pylimmatrend.io.frames import as_polars
 
 
@@ -164,9 +164,7 @@ def _table(columns: list[pl.Series], names: list[str], path: StrPath) -> Table:
     if frame.is_empty():
         raise InputError(f"'{path}' has no rows of data. Export it again.")
     cells = Cells(frame, f"'{path}'", np.arange(1, frame.height + 1))
-    return Table(
-        cells, {key: " ".join(name.split()) for key, name in zip(plain, names, strict=True)}
-    )
+    return Table(cells, {key: tidy(name) for key, name in zip(plain, names, strict=True)})
 
 
 def _plain(column: pl.Series) -> pl.Series:
@@ -175,4 +173,4 @@ def _plain(column: pl.Series) -> pl.Series:
         return column
     if column.dtype.is_nested() or column.dtype in (pl.Binary, pl.Duration, pl.Object):
         return pl.Series([None if v is None else str(v) for v in column.to_list()], dtype=pl.String)
-    return column.cast(pl.String).str.strip_chars().replace("", None)
+    return trimmed(column.cast(pl.String))

@@ -6,12 +6,15 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from pylimmatrend.errors import InputError, Notice, closest, listed, warn
+from pylimmatrend.errors import InputError, Notice, closest, counted, listed, warn
 from pylimmatrend.io.atomic import StrPath
-from pylimmatrend.io.cells import Cells, library_errors
+from pylimmatrend.io.cells import Cells, library_errors, trimmed
 from pylimmatrend.io.unpack import zip_members
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,7})"[^>/]*>')
+_FAILED_FORMULA = re.compile(
+    rb'<c r="([A-Z]+\d+)"[^>]*?(?: t="e"[^>]*>(?!<v>#N/A)|><f>[^<]*</f>(?:<v ?/>|<v></v>)?</c>)'
+)
 _ALWAYS_READ_CELLS = 2 * 10**7
 
 
@@ -23,6 +26,7 @@ def read_worksheets(content: bytes, path: StrPath, worksheet: str | None) -> dic
         for name, member in zip_members(content, path):
             if "worksheets/" in name:
                 _check_extent(member, path)
+                _report_failed_formulas(member, path)
     with library_errors(path, "a workbook"):
         book = fastexcel.read_excel(content)
         names = book.sheet_names
@@ -66,17 +70,16 @@ def _cells(book: Any, name: str, path: StrPath) -> Cells:
     # As text a number is rounded to 9 decimals, so those that lost digits are read again.
     columns = [_exact(*pair) for pair in zip(text, load("float"), strict=True)]
     # Blank columns on the left are put back, so that a message names the right cell.
-    first = book.load_sheet(name, header_row=None, n_rows=1).available_columns()[0]
+    first = book.load_sheet(name, header_row=None, n_rows=1, dtypes="string").available_columns()[0]
     blank = pl.Series([None] * text.height, dtype=pl.String)
     columns = [blank] * getattr(first, "absolute_index", 0) + columns
-    frame = pl.DataFrame({str(position): column for position, column in enumerate(columns)})
-    return Cells.of_text(frame, source, np.arange(1, text.height + 1), in_workbook=True)
+    return Cells.of_columns(columns, source, np.arange(1, text.height + 1), in_workbook=True)
 
 
 def _exact(text: pl.Series, numbers: pl.Series) -> pl.Series:
     rounded = (text.cast(pl.Float64, strict=False) != numbers).fill_null(False)
     exact = numbers.cast(pl.String).zip_with(rounded, text)
-    return exact.str.replace(r"^(\d{4}-\d\d-\d\d) 00:00:00$", "${1}")
+    return trimmed(exact.str.replace(r"^(\d{4}-\d\d-\d\d) 00:00:00$", "${1}"))
 
 
 def _check_extent(xml: bytes, path: StrPath) -> None:
@@ -91,4 +94,15 @@ def _check_extent(xml: bytes, path: StrPath) -> None:
         raise InputError(
             f"'{path}' has stray cells far from its table, as far as column {letters.decode()} "
             f"and row {height}. Delete them, or copy the table into a new workbook."
+        )
+
+
+def _report_failed_formulas(xml: bytes, path: StrPath) -> None:
+    """The library gives these cells as blank, which would pass for missing values."""
+    addresses = _FAILED_FORMULA.findall(xml) if b' t="e"' in xml or b"<f>" in xml else []
+    if addresses:
+        warn(
+            f"'{path}' has errors such as #DIV/0!, or formulas never computed, in "
+            f"{counted(len(addresses), 'cell')} ({listed(map(bytes.decode, addresses), 4)}). They "
+            "count as missing: check them, and save the workbook again."
         )

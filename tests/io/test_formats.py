@@ -4,6 +4,7 @@ import subprocess
 from datetime import date
 
 import numpy as np
+import openpyxl
 import pandas as pd
 import polars as pl
 import pytest
@@ -69,6 +70,17 @@ def test_a_bad_cell_is_named_as_excel_names_it(value, tmp_path):
     rows[3][2] = value
     with pytest.raises(InputError, match="cell D6, column 'A2'"):
         lt.read_matrix(save_workbook(tmp_path / "m.xlsx", {"data": rows}, (2, 1)), sheet())
+
+
+def test_failed_formulas_are_missing_with_a_warning(tmp_path):
+    book = openpyxl.Workbook()
+    for row in rows_of(CLEAN):
+        book.active.append(row)
+    book.active["B2"], book.active["C3"], book.active["D4"] = "#DIV/0!", "=1+1", "#N/A"
+    book.save(tmp_path / "m.xlsx")
+    with pytest.warns(lt.PyLimmaTrendWarning, match=r"in 2 cells \('B2', 'C3'\)"):
+        read = lt.read_matrix(tmp_path / "m.xlsx", sheet())
+    assert_frame_equal(read, CLEAN.mask(np.eye(12, 6) * [1, 1, 1, 0, 0, 0] == 1))
 
 
 def test_a_stray_cell_in_the_far_corner_is_refused(tmp_path):

@@ -95,10 +95,11 @@ def test_an_ordinary_sheet_reads_as_the_clean_one(variant, tmp_path):
         text(CLEAN.reset_index(), ",", index=True),
         "\tctrl\tctrl\tctrl\tdrug\tdrug\tdrug\n" + TSV,
         TSV + "Total\t" + "\t".join(map(str, CLEAN.sum())) + "\n",
-        text(CLEAN.reset_index().iloc[:, ::-1]),
+        text(CLEAN.assign(length=range(900, 912)).reset_index().iloc[:, ::-1]),
         text(CLEAN.rename(columns=str.lower)),
         text(CLEAN.T),
         text(CLEAN, float_format="%.6E"),
+        with_line(TSV, 2, "\tmg\tmg\tmg\t-\t-\t-\n"),
         with_line(TSV, 2, "#!{Type}T\tE\tE\tE\tE\tE\tE\n"),
     ],
     ids=[
@@ -112,6 +113,7 @@ def test_an_ordinary_sheet_reads_as_the_clean_one(variant, tmp_path):
         "letter case",
         "transposed",
         "exponents",
+        "units",
         "Perseus",
     ],
 )
@@ -139,7 +141,7 @@ def test_thousands_separators_beside_decimals(group, decimal, tmp_path):
     assert_frame_equal(lt.read_matrix(save(tmp_path / "m", text(written, ";")), sheet()), large)
 
 
-@pytest.mark.parametrize(("group", "decimal", "sep"), [",.\t", ".,;"])
+@pytest.mark.parametrize(("group", "decimal", "sep"), [",.\t", ".,;", ".,\t"])
 def test_an_ambiguous_mark_is_asked_for(group, decimal, sep, tmp_path):
     whole = counts()
     whole.iloc[0, 0] = 1200
@@ -160,7 +162,7 @@ def test_three_decimals_after_a_comma_between_semicolons(tmp_path):
         (with_cell("about 4"), "line 4, column 'A2'.*'about 4'"),
         (with_cell("<0.1"), "line 4, column 'A2'"),
         (with_cell("4,5"), "line 4, column 'A2'.*decimal mark"),
-        (with_line(TSV, 2, "\tmg\tmg\tmg\tmg\tmg\tmg\n"), "line 2, column 'A1'.*units"),
+        (with_line(TSV, 2, "unit\tmg\tmg\tmg\tmg\tmg\tmg\n"), "line 2, column 'A1'.*units"),
         (TSV + TSV, "line 14, column 'A1'"),
         (TSV[:-20], "line 13 has [45] cells where the table has 7"),
         (with_cell("4;5", ",").replace(";", ","), "line 4 has 8 cells where the table has 7"),
@@ -267,6 +269,12 @@ def test_a_sheet_keeps_names_and_labels_as_text(tmp_path):
     assert list(read["drug"].fillna("missing")) == ["None", "-", "missing"]
     assert list(read["cage"]) == ["01", "02", "03"]
     np.testing.assert_array_equal(read["age"], [3, np.nan, 4.5])
+
+
+def test_levels_that_look_the_same_are_the_same(tmp_path):
+    groups = ["wild type", "wild\xa0type", "wild  type", "traité", "traite\u0301", "traité\u200b"]
+    read = lt.read_samples(save(tmp_path / "s", sheet().assign(group=groups)))
+    assert list(read["group"]) == ["wild type"] * 3 + ["traité"] * 3
 
 
 def test_a_word_among_a_sheets_numbers_is_pointed_out(tmp_path):
