@@ -8,6 +8,7 @@ from math import perm
 
 import numpy as np
 from scipy import special
+from scipy.linalg import lapack
 
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError
@@ -107,20 +108,22 @@ def fit_spline(x: Floats, y: Floats) -> tuple[Trend, int]:
     knots, repeats = np.unique(below + (place % 1) * (above - below), return_counts=True)
     basis = _natural_basis(knots, repeats)
 
-    # The normal equations need only each piece's moments, never an n × df matrix.
+    # Each piece's rows reduce to a 5 × 5 triangle. Unlike the normal equations, this keeps its
+    # digits when an outlier makes one piece a million times wider than the rest.
     pieces, center = len(knots) - 1, y.mean()
-    gram, moment = np.zeros((basis.shape[-1],) * 2), np.zeros(basis.shape[-1])
+    system, target = [], []
     for j in range(pieces):
         rows = np.flatnonzero((x >= knots[j]) & ((x < knots[j + 1]) | (j == pieces - 1)))
-        powers = np.ones((5, len(rows)))
-        powers[1] = (x.take(rows) - knots[j]) / (knots[j + 1] - knots[j])
-        np.multiply(powers[1], powers[1], out=powers[2])
-        np.multiply(powers[1], powers[2], out=powers[3])
-        powers[4] = y.take(rows) - center
-        sums = powers @ powers.T
-        gram += basis[j].T @ sums[:4, :4] @ basis[j]
-        moment += basis[j].T @ sums[:4, 4]
-    solution, _, rank, _ = np.linalg.lstsq(gram, moment, rcond=1e-14)
+        if len(rows):
+            powers = np.ones((5, len(rows)))
+            powers[1] = (x.take(rows) - knots[j]) / (knots[j + 1] - knots[j])
+            np.multiply(powers[1], powers[1], out=powers[2])
+            np.multiply(powers[1], powers[2], out=powers[3])
+            powers[4] = y.take(rows) - center
+            triangle = np.triu(lapack.dgeqrf(powers.T, overwrite_a=True)[0][:5])
+            system.append(triangle[:, :4] @ basis[j])
+            target.append(triangle[:, 4])
+    solution, _, rank, _ = np.linalg.lstsq(np.vstack(system), np.concatenate(target), rcond=1e-12)
     return Trend(knots, (basis @ solution).T.copy()).shifted(center), int(rank)
 
 

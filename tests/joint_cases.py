@@ -50,7 +50,7 @@ HARD_CASES = {
     "500 df": lambda rows: simulated(rows, df=500.0, weight=502.0),
     "twelve orders": lambda rows: simulated(rows, orders=12.0),
     "outlying variance": lambda rows: _outlier(rows, "s2", 1e8),
-    "outlying average": lambda rows: _outlier(rows, "covariate", 1e4),
+    "outlying average": lambda rows: _outlier(rows, "covariate", 1e6),
 }
 
 

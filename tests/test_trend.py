@@ -24,6 +24,13 @@ def test_few_distinct_values_get_their_own_means(values):
     assert_allclose(fit_spline(x, y)[0](x), np.repeat(y.reshape(-1, 20).mean(axis=1), 20))
 
 
+def test_a_far_outlier_in_the_covariate_costs_the_spline_no_accuracy():
+    rng = np.random.default_rng(0)
+    x, y = np.append(rng.normal(8, 2, 999), 1e6), rng.standard_normal(1000)
+    basis = CubicSpline(np.quantile(x, np.linspace(0, 1, 4)), np.eye(4), bc_type="natural")(x)
+    assert_allclose(fit_spline(x, y)[0](x), basis @ np.linalg.lstsq(basis, y)[0], atol=1e-8)
+
+
 def test_ties_at_the_edge_merge_knots():
     x = np.append(np.ones(80), np.arange(2.0, 22))
     trend, df = fit_spline(x, 3 * x)
