@@ -6,7 +6,6 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
 from pylimmatrend import npmle
 from pylimmatrend.arrays import Floats, Indices
@@ -77,10 +76,8 @@ class JointNPMLE(PriorFamily):
         cells = pooled(sieve)
         usual_weight = float(np.quantile(total_weight(variances), 0.5, method="higher"))
         density = AverageDensity(sieve.variances, piece_counts, pieces, usual_weight)
-        # BLAS's own threads would slow these small products, and change their rounding.
-        with threadpool_limits(1, user_api="blas"):
-            likelihood = banded_likelihood(sieve, density, cells)
-            solution = npmle.solve(likelihood, cells.counts, self.solver, starting_weights(sieve))
+        likelihood = banded_likelihood(sieve, density, cells)
+        solution = npmle.solve(likelihood, cells.counts, self.solver, starting_weights(sieve))
         kept = solution.weights > 0
         low, high = (bound[sieve.atom_bins[kept]] for bound in sieve.bounds)
         return JointPrior(
