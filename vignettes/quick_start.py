@@ -1,0 +1,83 @@
+# %% [markdown]
+# # Quick start
+#
+# With a few samples, a gene's variance is poorly known. limma-trend steadies it with a *prior*:
+# what the other genes say that the variance is likely to be. limma fixes the shape of that prior.
+# pylimmatrend learns the shape from your data, and tells you whether that was needed.
+#
+# This page goes from a matrix to a gene list and a report. The study has four patients, each
+# sampled before and after treatment.
+#
+# > **Data.** The real study is the melanoma RNA-seq of Goswami et al. (2018), GEO GSE114716, as
+# > prepared in <https://github.com/wyling01/limma-trend-partially-bayes>. To use it, set
+# > `PYLIMMATREND_DATA` to a folder with `melanoma.tsv.gz` and `melanoma_samples.tsv`, exported as
+# > `vignettes/README.md` describes. Otherwise a study of the same design is simulated.
+#
+# ## Read the data
+#
+# You need a matrix of normalised log2 values, genes in rows, and a sheet with one row a sample. For
+# your own study, put your two paths in place of `study_files`.
+
+# %%
+import matplotlib.pyplot as plt
+from study_files import study_files
+
+import pylimmatrend as lt
+
+matrix_file, sheet_file = study_files("melanoma")
+sheet = lt.read_samples(sheet_file)
+y = lt.read_matrix(matrix_file, sheet)
+print(sheet, y.head(3).round(2), sep="\n\n")
+
+# %% [markdown]
+# ## Test
+#
+# The three steps are limma's: fit a linear model to each gene, name the comparison, and test it.
+# With `patient` in the formula, each patient is compared with themselves.
+
+# %%
+fit = lt.lm_fit(y, "~ patient + treatment", samples=sheet)
+fit = lt.contrasts_fit(fit, {"post_vs_pre": ("treatment", "post", "pre")})
+result = lt.ebayes(fit)
+print(result)
+
+# %% [markdown]
+# A *discovery* is a gene whose adjusted p-value is at most 0.05. That aims at a false discovery
+# rate (FDR) of 5%: on average, one gene in twenty on the list is there by chance. `log_fc` is the
+# log2 fold change, positive if the gene is higher after treatment.
+
+# %%
+columns = ["log_fc", "p_value", "adj_p_value", "limma_trend_adj_p_value"]
+print(result.top_table(n=5)[columns])
+
+_, (left, right) = plt.subplots(1, 2, figsize=(10, 4), layout="constrained")
+lt.plot.volcano(result, ax=left)
+lt.plot.against_limma(result, ax=right)
+plt.show()
+
+# %% [markdown]
+# ## Decide which list to publish
+#
+# Do not pick the longer list: that choice would itself add false discoveries. Read the verdict. It
+# judges the priors on the variances alone and never sees a fold change, so it is safe to follow.
+
+# %%
+print(result.diagnostics)
+final = lt.ebayes(fit, result.diagnostics.recommended)
+print("", final, sep="\n")
+
+# %% [markdown]
+# ## Save the table and the report
+#
+# The report is one file that opens offline. It has the verdict, the plots, a searchable table and a
+# methods paragraph to paste into a manuscript.
+
+# %%
+lt.write_table(final.top_table(), "quick_start_results.tsv")
+lt.report.write(final, "quick_start_report.html")
+
+# %% [markdown]
+# Both files are now in the working folder; for a rendered page, that is the folder of the page.
+#
+# Like limma, pylimmatrend makes no allowance for correlation between genes. A difference that the
+# design leaves out, such as a batch, can move many genes together and pass for an effect.
