@@ -98,6 +98,8 @@ print(gappy_result)
 # | `no_residual_df` | has a fold change, but no replicates for a variance | from the prior alone |
 # | `not_estimable` | has no value in one of the two conditions | none |
 # | `all_missing` | has no values | none |
+#
+# The summary above counts over all three contrasts. These counts are for one:
 
 # %%
 table = gappy_result.top_table("miR372")

@@ -2,7 +2,7 @@
 # # RNA-seq from counts
 #
 # Which genes change in the CD4⁺ T cells of four melanoma patients after ipilimumab? This page
-# starts from raw counts, and ends by explaining why limma-trend's list differs from ours.
+# starts from raw counts, and goes on to explain why limma-trend's list differs from ours.
 #
 # > **Data.** The real counts are those of Goswami et al. (2018): the workbook
 # > `GSE114716_raw.counts.hs.xlsx` of GEO GSE114716, also kept in
