@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -34,9 +35,12 @@ def held_out_log_density(family: PriorFamily, shuffled: Variances) -> Floats:
     fold = np.cumsum(informative) % FOLDS
     density = np.empty(len(shuffled))
     for held in range(FOLDS):
-        prior = family.fit(shuffled.take(usable & (fold != held)))
         tested = informative & (fold == held)
-        density[tested] = _of_rows(Mixture.log_density, prior, shuffled.take(tested))
+        seen, unseen = shuffled.take(usable & (fold != held)), shuffled.take(tested)
+        # A trend that is extrapolated along a skewed covariate can overflow.
+        inside = unseen.covariate.clip(seen.covariate.min(), seen.covariate.max())
+        unseen = replace(unseen, covariate=inside)
+        density[tested] = _of_rows(Mixture.log_density, family.fit(seen), unseen)
     return density[informative]
 
 
