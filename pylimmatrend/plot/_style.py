@@ -14,6 +14,7 @@ from matplotlib.collections import PathCollection
 
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError
+from pylimmatrend.priors.names import ALIASES
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers differ too.
 BLUE, VERMILION, GREEN, PURPLE = "#0072B2", "#D55E00", "#009E73", "#CC79A7"
@@ -48,7 +49,7 @@ _LIMMA_NAMES = {"reg_invchi2": "limma-trend", "untrended_invchi2": "limma"}
 
 def method_label(method: str) -> str:
     """limma's two methods by the names that readers know; the others as they are."""
-    return _LIMMA_NAMES.get(method, method)
+    return _LIMMA_NAMES.get(ALIASES.get(method, method), method)
 
 
 def looks(labels: Iterable[str]) -> dict[str, Look]:
