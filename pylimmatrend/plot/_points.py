@@ -33,7 +33,7 @@ def marks(ax: Axes, x: Floats, y: Floats, color: str, marker: str, label: str) -
 
 
 def _area(rows: int, usual: float) -> float:
-    return 16 if rows < _FEW_ROWS else usual
+    return 28 if rows < _FEW_ROWS / 10 else 16 if rows < _FEW_ROWS else usual
 
 
 def _scatter(ax: Axes, x: Floats, y: Floats, **style: Any) -> None:

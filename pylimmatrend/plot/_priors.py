@@ -85,7 +85,8 @@ def prior_2d(result: Result, *, ax: Axes | None = None) -> Axes:
     places = scale.transform(variances.covariate)
     levels, rows = np.unique(places, return_index=True)
     if len(levels) > _COLUMNS:
-        wanted = np.linspace(*np.quantile(places, [0.001, 0.999]), _COLUMNS)
+        left, right = np.quantile(places, [0.001, 0.999])
+        wanted = np.linspace(left, right, _COLUMNS)
         chosen = np.unique(np.searchsorted(levels, wanted).clip(max=len(levels) - 1))
         levels, rows = levels[chosen], rows[chosen]
     sides = scale.inverted().transform(_sides(levels))

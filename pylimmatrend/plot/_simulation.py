@@ -63,8 +63,8 @@ def simulation(
             label=_style.method_label(str(method)),
         )
     names = [level if isinstance(level, str) else f"{level:g}" for level in levels]
-    slanted = {"rotation": 30, "ha": "right"} if sum(map(len, names)) > 40 else {}
-    ax.set_xticks(range(len(levels)), names, parse_math=False, **slanted)
+    angle, side = (30, "right") if sum(map(len, names)) > 40 else (0, "center")
+    ax.set_xticks(range(len(levels)), names, parse_math=False, rotation=angle, ha=side)
     ax.set(xlim=(-0.5, len(levels) - 0.5), ylim=(0, 1.05 * ax.get_ylim()[1]))
     _style.percent(ax.yaxis)
     return _style.finish(ax, _X_LABELS.get(by, by), _MEASURES[measure])

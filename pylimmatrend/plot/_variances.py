@@ -42,9 +42,11 @@ def trend(results: Results, *, ax: Axes | None = None) -> Axes:
 
 
 def _curve_rows(variances: Variances) -> Variances:
-    """Typical rows along the covariate, close together both where it is dense and in its tails."""
-    quantiles = np.quantile(variances.covariate, np.linspace(0, 1, 100))
-    covariate = np.unique([*quantiles, *np.linspace(quantiles[0], quantiles[-1], 100)])
+    """Typical rows along the covariate, at values that occur: in a wide gap a spline can swing."""
+    ordered = np.sort(variances.covariate)
+    by_rank = np.linspace(0, len(ordered) - 1, 100).astype(int)
+    by_value = np.searchsorted(ordered, np.linspace(ordered[0], ordered[-1], 100))
+    covariate = np.unique(ordered[[*by_rank, *by_value]])
     ones = np.ones(len(covariate))
     weight = None if variances.total_weight is None else ones * np.median(variances.total_weight)
     return Variances(ones, ones, covariate, weight)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import hashlib
+from functools import partial
 from importlib import resources
 
 import jinja2
@@ -20,7 +21,6 @@ from pylimmatrend.results.arguments import check_fraction
 from pylimmatrend.results.result import Result
 
 _MOST_BYTES = 4_900_000
-_TEXT_BYTES, _TEXT_BYTES_A_CONTRAST = 50_000, 15_000
 
 
 def write(result: Result, path: StrPath, alpha: float = 0.05) -> None:
@@ -38,20 +38,19 @@ def write(result: Result, path: StrPath, alpha: float = 0.05) -> None:
     check_writable(path)
     page = _render(result, alpha)
     with atomic_path(path) as temporary:
-        temporary.write_bytes(page.encode("utf-8", errors="backslashreplace"))
+        temporary.write_bytes(page)
 
 
-def _render(result: Result, alpha: float) -> str:
+def _render(result: Result, alpha: float) -> bytes:
     contrasts = contrasts_of(result, alpha)
     prior_figures = _figures.of_prior(result)
     contrast_figures = [
         _figures.of_contrast(result, contrast) for contrast in contrasts[: _figures.MOST_CONTRASTS]
     ]
-    images = [image for group in (prior_figures, *contrast_figures) for image in group.values()]
-    spent = sum(map(len, images)) + _TEXT_BYTES + _TEXT_BYTES_A_CONTRAST * len(contrasts)
     script = _packaged("report.js")
     template = _environment().get_template("page.html")
-    return template.render(
+    fill = partial(
+        template.render,
         result=result,
         alpha=alpha,
         method=method_label(result.method),
@@ -64,7 +63,6 @@ def _render(result: Result, alpha: float) -> str:
         contrasts=contrasts,
         prior_figures=prior_figures,
         contrast_figures=contrast_figures,
-        tables=_tables.within(_MOST_BYTES - spent, result, contrasts),
         settings=_provenance.settings(result),
         definitions=_provenance.contrast_definitions(result.fit),
         versions=_provenance.versions(result),
@@ -72,6 +70,13 @@ def _render(result: Result, alpha: float) -> str:
         script=script,
         script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+
+    def page(tables: _tables.Tables) -> bytes:
+        return fill(tables=tables).encode("utf-8", errors="backslashreplace")
+
+    shortest = _tables.within(0, result, contrasts)
+    room = _MOST_BYTES - len(page(shortest)) + len(shortest.json)
+    return page(_tables.within(room, result, contrasts))
 
 
 def _unorthogonal(result: Result) -> list[str]:

@@ -186,7 +186,7 @@ def _power_of_ten(log10_p: float) -> str:
 
 def _text(cell: object) -> str:
     if not isinstance(cell, str):
-        if cell is None or cell is pd.NA or cell != cell:
+        if pd.isna(cell) is True:
             return ""
         cell = f"{cell:.10g}" if isinstance(cell, float) else str(cell)
     return cell if len(cell) <= _LONGEST_TEXT else f"{cell[: _LONGEST_TEXT - 1]}…"

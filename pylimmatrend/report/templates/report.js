@@ -1,5 +1,5 @@
 "use strict";
-// Users' text reaches the page only through textContent.
+// Users' text reaches the page only through textContent and title.
 
 const data = JSON.parse(document.getElementById("data").textContent);
 const [ids, ...annotations] = data.features;
@@ -47,7 +47,9 @@ function activate(browser) {
     const lines = matching.slice(start, start + length).map((row) => {
       const line = document.createElement("tr");
       row.cells.forEach((cell, at) => {
-        Object.assign(line.insertCell(), { textContent: cell, className: headings[at].className });
+        const { className } = headings[at];
+        const title = className === "text" ? cell : ""; // a long annotation is clipped
+        Object.assign(line.insertCell(), { textContent: cell, className, title });
       });
       return line;
     });
