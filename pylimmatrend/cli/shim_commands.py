@@ -16,7 +16,6 @@ from pylimmatrend.cli.shim_analysis import linear_fit, tested
 from pylimmatrend.cli.shim_message import Message
 from pylimmatrend.cli.shim_posterior import joint_test_arrays
 from pylimmatrend.errors import Notice, recorded_warnings, warn
-from pylimmatrend.results.fit import LinearFit
 from pylimmatrend.results.limma_fields import ebayes_fields, fit_fields
 from pylimmatrend.results.result import Result
 from pylimmatrend.results.status import STATUSES
@@ -41,7 +40,7 @@ def _ebayes(request: Message) -> Message:
     if "data" in request.arrays:
         refitted = fit_fields(result)
         fields |= {name: refitted[name] for name in _REFITTED_FIELDS}
-    elif _data_would_help(fit) and "correlation" not in request.arrays:
+    elif (fit.unknown_weights or fit.approximate_rows) and "correlation" not in request.arrays:
         warn(
             "This fit was made with weights or missing values. For exact results, add what "
             "lmFit() was given: pBayes(fit, data = y).",
@@ -53,11 +52,6 @@ def _ebayes(request: Message) -> Message:
         extras |= {f"joint.{name}": array for name, array in joint_test_arrays(result).items()}
     values = {"fields": list(fields), "statuses": STATUSES, "info": _info(result, level)}
     return Message(values, fields | extras)
-
-
-def _data_would_help(fit: LinearFit) -> bool:
-    lost_average = np.isnan(fit.average) & (fit.variances.df > 0)  # limma's mean of -Inf
-    return fit.unknown_weights or bool(fit.approximate_rows) or bool(lost_average.any())
 
 
 def _info(result: Result, level: float) -> dict[str, Any]:

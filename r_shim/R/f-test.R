@@ -73,7 +73,8 @@ quadratic_form <- function(scores, correlation) {
 
 mixture_tail <- function(mean_square, rank, joint) {
   row <- rep(seq_along(mean_square), joint$count)
-  tails <- stats::pf(mean_square[row] / joint$variance, rank[row], joint$df[row], lower.tail = FALSE)
+  ratios <- mean_square[row] / joint$variance
+  tails <- stats::pf(ratios, rank[row], joint$df[row], lower.tail = FALSE)
   p <- rep(NA_real_, length(mean_square))
   p[joint$count > 0] <- pmin(rowsum(joint$weight * tails, row)[, 1], 1)
   p

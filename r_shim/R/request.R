@@ -79,7 +79,8 @@ data_part <- function(fit, data, weights) {
   if (!is.numeric(y) || !identical(dim(y), expected)) {
     fail(
       "`data` is ", paste(dim(y), collapse = " x "), ", but the fit was made from ",
-      paste(expected, collapse = " x "), " numbers. Pass what lmFit() was given, with the fit's rows."
+      paste(expected, collapse = " x "), " numbers. Pass what lmFit() was given, with the ",
+      "fit's rows."
     )
   }
   if (is.null(weights)) weights <- unpacked$weights

@@ -31,9 +31,13 @@ test_that("constant rows are flagged, and stay out of the prior", {
 test_that("the log of zero is missing on the exact route, which is offered", {
   y[1:3, 1] <- -Inf
   said <- evaluate_promise(pBayes(fit_of(y)))
-  expect_match(said$messages, "data = y", all = FALSE)
+  expect_match(said$warnings, "not finite in 3 rows.*data = y", all = FALSE)
   expect_warning(exact <- pBayes(fit_of(y), data = y), "3 infinite values")
   expect_true(all(is.finite(exact$p.value), is.finite(exact$Amean)))
+})
+
+test_that("unlogged data draw a warning", {
+  expect_match(evaluate_promise(pBayes(fit_of(2^y)))$warnings, "look unlogged", all = FALSE)
 })
 
 test_that("ids that repeat, are missing or are not valid text are kept", {

@@ -7,7 +7,7 @@ test_that("a message keeps its numbers, shapes and text", {
 
 test_that("a Python that cannot serve is named, with the cure", {
   withr::local_envvar(PYLIMMATREND_PYTHON = file.path(tempdir(), "no such", "python"))
-  expect_error(pBayes(fit_of()), "not a program.*installPythonSide", class = "pylimmatrend_setup_error")
+  expect_error(pBayes(fit_of()), "not a program.*Run install", class = "pylimmatrend_setup_error")
   withr::local_envvar(PYLIMMATREND_ROUTE = "pigeon")
   expect_error(pythonInfo(), "'reticulate' or 'subprocess'", class = "pylimmatrend_setup_error")
 })
