@@ -21,7 +21,9 @@ SETTINGS = {
 
 def says_adequate(setting: str, seed: int) -> bool:
     matrix, samples, _ = lt.simulate.draw(setting, seed=seed)
-    fit = lt.contrasts_fit(lt.lm_fit(matrix, "~ group", samples=samples), ("group", "A", "B"))
+    fit = lt.contrasts_fit(
+        lt.lm_fit(matrix, "~ group", samples=samples), ("group", "treated", "control")
+    )
     return bool(lt.ebayes(fit).diagnostics.limma_adequate)
 
 

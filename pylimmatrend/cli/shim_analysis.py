@@ -12,7 +12,6 @@ from pylimmatrend.api.ebayes import ebayes
 from pylimmatrend.api.linear import contrasts_fit, lm_fit
 from pylimmatrend.cli.shim_message import Message
 from pylimmatrend.errors import InputError, Notice, counted, recorded_warnings, warn
-from pylimmatrend.inputs.guards import checked_values, warn_of_ids
 from pylimmatrend.inputs.limma_fit import fit_from_fields
 from pylimmatrend.priors.names import MANORM2, family_of
 from pylimmatrend.results.fit import LinearFit
@@ -29,10 +28,9 @@ def linear_fit(request: Message) -> LinearFit:
     if "contrasts" in fields and len(fields["contrasts"]) == len(values.get("design_names", ())):
         fields["contrasts"] = pd.DataFrame(fields["contrasts"], values["design_names"])
     exact = "data" in fields
-    with recorded_warnings(silent=exact) as said:
+    with recorded_warnings(silent=exact):
         fit = fit_from_fields(fields, features=values.get("features"), names=values.get("names"))
-        _warn_of_data(fit)
-    return _refitted(fit, fields) if exact else replace(fit, warnings=tuple(said))
+    return _refitted(fit, fields) if exact else fit
 
 
 def tested(fit: LinearFit, request: Message) -> Result:
@@ -54,21 +52,6 @@ def tested(fit: LinearFit, request: Message) -> Result:
             warn(f"{family.name} has no trend, so the covariate is not used.", Notice)
     result = ebayes(fit, family, covariate=covariate)
     return result.treat(values["lfc"]) if values["lfc"] else result
-
-
-def _warn_of_data(fit: LinearFit) -> None:
-    """The faults of the data that still show in limma's fit."""
-    warn_of_ids(fit.features)
-    lost = np.isnan(fit.average)
-    if lost.all():
-        return
-    checked_values(fit.average[:, None])
-    if rows := int((lost & np.isfinite(fit.effects.estimates).any(axis=1)).sum()):
-        warn(
-            f"The average intensity is not finite in {counted(rows, 'row')} (the log of 0 is "
-            "-Inf), so a trend on it gives no p-value there. Make such values NA before lmFit(), "
-            "or add them: pBayes(fit, data = y)."
-        )
 
 
 def _refitted(given: LinearFit, fields: dict[str, Any]) -> LinearFit:

@@ -18,6 +18,7 @@ from pylimmatrend.variances import Variances
 FOLDS = 4
 MOST_ROWS = 60_000
 _STRATA = 3
+_IMPOSSIBLE = -700.0
 _LOWER_LEVELS = np.array([0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.2, 0.3, 0.4])
 _LEVELS = np.concatenate([_LOWER_LEVELS, [0.5], 1 - _LOWER_LEVELS[::-1]])
 
@@ -40,8 +41,10 @@ def held_out_log_density(family: PriorFamily, shuffled: Variances) -> Floats:
         # A trend that is extrapolated along a skewed covariate can overflow.
         inside = unseen.covariate.clip(seen.covariate.min(), seen.covariate.max())
         unseen = replace(unseen, covariate=inside)
-        density[tested] = _of_rows(Mixture.log_density, family.fit(seen), unseen)
-    return density[informative]
+        prior = family.fit(seen)
+        with np.errstate(all="ignore"):  # so can one that swings across a gap in the covariate
+            density[tested] = _of_rows(Mixture.log_density, prior, unseen)
+    return np.fmax(density[informative], _IMPOSSIBLE)
 
 
 def calibration(priors: Mapping[str, Prior], variances: Variances) -> pd.DataFrame:

@@ -30,11 +30,9 @@ def verdict(
         f"held-out variances better, by {z:.{0 if z >= 10 else 1}f} standard errors."
     )
     if shape_varies:
-        return (
-            f"{misfit} The prior's shape also changes with the {covariate}, in a way that one "
-            "trend cannot follow. We recommend smooth_npmle, which allows for both."
-        )
+        misfit += f" The prior's shape also changes with the {covariate}."
     return (
-        f"{misfit} We recommend smooth_npmle, which is built for studies with many true effects "
-        "or few. If you expected many before you saw the results, reg_npmle serves as well."
+        f"{misfit} We recommend smooth_npmle, which {'follows that, and ' * bool(shape_varies)}is "
+        "built for studies with few true effects as well as many. If you expected many before you "
+        "saw the results, reg_npmle is sound too."
     )

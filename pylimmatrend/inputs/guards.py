@@ -94,3 +94,18 @@ def warn_of_ids(features: pd.Index) -> None:
             f"The matrix has {'; and '.join(faults)}. Every row is kept, in order. "
             "Mend the ids at their source before joining on them."
         )
+
+
+def warn_of_averages(features: pd.Index, average: Floats, estimates: Floats) -> None:
+    """The faults of the data that still show in a fit that limma made."""
+    warn_of_ids(features)
+    lost = np.isnan(average)
+    if lost.all():
+        return
+    checked_values(average[:, None])
+    if rows := int((lost & np.isfinite(estimates).any(axis=1)).sum()):
+        warn(
+            f"The average intensity is not finite in {counted(rows, 'row')} (the log of 0 is "
+            "-Inf), so a trend on it gives no p-value there. Make such values NA before lmFit(), "
+            "or start from the data: pBayes(fit, data = y) in R, lm_fit() in Python."
+        )

@@ -12,6 +12,7 @@ import pandas as pd
 from pylimmatrend.arrays import Bools, Floats, Indices
 from pylimmatrend.effects import Effects
 from pylimmatrend.errors import InputError, counted, listed, recorded_warnings, warn
+from pylimmatrend.inputs.guards import warn_of_averages
 from pylimmatrend.inputs.limma_data import gene_annotations
 from pylimmatrend.inputs.matrix import dense_floats
 from pylimmatrend.linear.least_squares import without_rounding_noise
@@ -29,7 +30,11 @@ def has_fit_fields(value: object) -> bool:
 
 
 def fit_from_fields(
-    fields: Fields, *, features: Sequence[Any] | None = None, names: Sequence[str] | None = None
+    fields: Fields,
+    *,
+    features: Sequence[Any] | None = None,
+    names: Sequence[str] | None = None,
+    data_checked: bool = False,
 ) -> LinearFit:
     """Read a fit from before or after `contrasts.fit`; what `eBayes` added is ignored.
 
@@ -39,6 +44,7 @@ def fit_from_fields(
             `contrasts`, `correlation` and `genes` are used when present.
         features: the rows' ids, if `coefficients` is a bare array.
         names: the columns' names, likewise.
+        data_checked: whether the data's own faults have been warned of already.
     """
     fields = {name: value for name, value in fields.items() if value is not None}
     if absent := [name for name in _REQUIRED if name not in fields]:
@@ -74,6 +80,8 @@ def fit_from_fields(
         approximate_rows=0 if model.one_way else int(irregular.sum()),
     )
     with recorded_warnings() as said:
+        if not data_checked:
+            warn_of_averages(fit.features, fit.average, fit.effects.estimates)
         if fit.contrasts is not None:
             warn_if_approximate(fit, fit.contrasts)
     return replace(fit, warnings=tuple(said))

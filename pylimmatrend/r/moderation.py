@@ -72,7 +72,8 @@ def lm_fit(
             weights=ours.weights,
             contrasts=None if chosen is None else chosen.to_numpy(),
         )
-        theirs = fit_from_fields(fields, names=ours.names if chosen is None else list(chosen))
+        names = ours.names if chosen is None else list(chosen)
+        theirs = fit_from_fields(fields, names=names, data_checked=True)
     # limma drops the weights, but we have them, and so the average that suits them.
     variances = replace(ours.variances, s2=theirs.variances.s2, df=theirs.variances.df)
     return replace(

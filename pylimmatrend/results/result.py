@@ -281,7 +281,7 @@ class Result:
                 f"{self.method} on {self.fit.describe()}{covariate}",
                 summary.prior_line(self.prior),
                 *([f"Null hypothesis: |log fold change| ≤ {self.lfc:g}"] if self.lfc else []),
-                *summary.status_lines(rows_by_status(self._status)),
+                *summary.status_lines(rows_by_status(self._status), len(self.fit.names)),
                 *summary.discovery_lines(self.fit.names, found, estimates, baseline, alpha),
             ]
         )

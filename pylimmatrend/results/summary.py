@@ -20,11 +20,12 @@ def prior_line(prior: Prior) -> str:
     return line
 
 
-def status_lines(rows: Mapping[str, int]) -> list[str]:
+def status_lines(rows: Mapping[str, int], contrasts: int) -> list[str]:
     """The rows by status, unless all are ordinary."""
     if set(rows) == {"ok"}:
         return []
-    return ["Rows: " + ", ".join(f"{count:,} {status}" for status, count in rows.items())]
+    heading = "Rows: " if contrasts == 1 else "Rows, each by its worst contrast: "
+    return [heading + ", ".join(f"{count:,} {status}" for status, count in rows.items())]
 
 
 def discovery_lines(

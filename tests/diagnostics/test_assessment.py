@@ -56,3 +56,8 @@ def test_few_rows_with_missing_values(rows):
     found = diagnostics_of(with_holes(MATRIX[:rows], 0.1))
     assert (found.limma_adequate is None) == (rows < 100)
     assert sum(found.rows_by_status.values()) == rows
+
+
+def test_wildly_unlogged_data_still_get_a_verdict():
+    found = diagnostics_of(8 ** experiment(250)[0])
+    assert np.isfinite(found.held_out).all(axis=None)

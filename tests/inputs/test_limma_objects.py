@@ -172,3 +172,11 @@ def test_bare_arrays_make_a_fit_and_mismatched_ones_are_refused():
         fit_from_fields(fields | {"sigma": np.ones(3)})
     with pytest.raises(lt.InputError, match="has no 'sigma'"):
         fit_from_fields(fields | {"sigma": None})
+
+
+def test_faults_of_the_data_that_show_in_a_fit_are_warned_of():
+    ones = np.ones(3)
+    fields = {"coefficients": ones, "stdev.unscaled": ones, "sigma": ones, "df.residual": 4 * ones}
+    fit = fit_from_fields(fields | {"Amean": [-np.inf, 3e4, 5.5]}, features=["1-Mar", "b", "b"])
+    for words in ("1 duplicate id", "look unlogged", "not finite in 1 row"):
+        assert any(words in warning for warning in fit.warnings)
