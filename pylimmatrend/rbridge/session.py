@@ -1,5 +1,6 @@
 """Start R once, and call R functions from any thread, one at a time."""
 
+import os
 import threading
 import warnings
 import weakref
@@ -12,6 +13,7 @@ from pylimmatrend.errors import Notice, RError, warn
 
 _BIOCONDUCTOR = ("limma", "edgeR")
 _USUAL = (*_BIOCONDUCTOR, "locfit")
+_LIBRARY_PATH = "LD_LIBRARY_PATH"
 _starting = threading.Lock()
 # rpy2 frees a dropped handle without its lock. Ours wait here until a call holds the lock.
 _dropped: list[Any] = []
@@ -142,10 +144,16 @@ def _start() -> Any:
     from rpy2 import rinterface
     from rpy2.rinterface_lib import openrlib
 
+    library_path = os.environ.get(_LIBRARY_PATH)
     with warnings.catch_warnings():
         # rpy2 remarks on each variable that R's start-up sets, and on the thread it starts in.
         warnings.filterwarnings("ignore", category=UserWarning, module="rpy2")
         rinterface.initr()
+    # R's value does nothing for a running process, and makes a child Python load the system's
+    # libpython in place of its own.
+    os.environ.pop(_LIBRARY_PATH, None)
+    if library_path is not None:
+        os.environ[_LIBRARY_PATH] = library_path
     return openrlib.rlock
 
 

@@ -56,6 +56,15 @@ def test_the_peers_that_r_computes():
     assert manorm2 == analysed(setting, lambda y, sheet: lt.r.manorm2(y, list(sheet["group"])))
 
 
+def test_workers_run_this_python_after_r_has_started():
+    require_r("limma")
+    lt.r.info()
+    seen = []
+    options = {"workers": 2, "executor": None, "progress": False}
+    run_tasks([lambda: sys.version] * 2, lambda _, version: seen.append(version), **options)
+    assert seen == [sys.version] * 2
+
+
 def test_a_cell_ignores_what_else_is_run():
     alone = run(SMALL, "oracle", draws=3)
     among = run([replace(SMALL, name="other"), SMALL], draws=3)
