@@ -48,7 +48,7 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
-_one_blas_thread = _OneBlasThread()
+one_blas_thread = _OneBlasThread()
 
 
 @contextmanager
@@ -67,7 +67,7 @@ def computing(label: str) -> Iterator[None]:
     on_terminal = sys.stderr is not None and getattr(sys.stderr, "isatty", bool)()
     token = progress.set(with_bar if on_terminal else progress.get())
     try:
-        with _one_blas_thread:
+        with one_blas_thread:
             yield
     finally:
         progress.reset(token)

@@ -23,6 +23,7 @@ from pylimmatrend.priors.smooth import SmoothNPMLE
 from pylimmatrend.results.arguments import check_fraction, contrast_position
 from pylimmatrend.results.fit import LinearFit
 from pylimmatrend.results.result import Result
+from pylimmatrend.runtime import one_blas_thread
 from pylimmatrend.simulate.checks import check_plan, check_positive
 from pylimmatrend.simulate.experiment import Cell, Experiment
 from pylimmatrend.simulate.methods import DEFAULT_METHODS, Methods, fitted, labelled
@@ -127,7 +128,8 @@ def _families(methods: Methods, variances: Variances) -> dict[str, PriorFamily |
 
 def _truth(prior: Prior | None, variances: Variances) -> Prior:
     if prior is None:
-        return fitted(SmoothNPMLE(), variances)
+        with one_blas_thread:
+            return fitted(SmoothNPMLE(), variances)
     if not isinstance(prior, Prior) or prior.method == "t_test":
         raise InputError(
             f"Variances cannot be drawn from {prior!r}. Pass the `prior` of another method's "

@@ -6,13 +6,13 @@ import signal
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, as_completed
 from contextlib import ExitStack
-from operator import call
 from typing import Any, TypeVar
 
 from tqdm.auto import tqdm
 
 from pylimmatrend.errors import InputError, PyLimmaTrendError
 from pylimmatrend.priors.base import check_count
+from pylimmatrend.runtime import one_blas_thread
 
 Task = TypeVar("Task", bound=Callable[[], Any])
 
@@ -62,9 +62,9 @@ def run_tasks(
         )
         cleanup.enter_context(bar)
         if pool is None:
-            finished = ((task, task()) for task in tasks)
+            finished = ((task, _perform(task)) for task in tasks)
         else:
-            task_of = {pool.submit(call, task): task for task in tasks}
+            task_of = {pool.submit(_perform, task): task for task in tasks}
             # Our own pool is killed instead, which loky cannot do once a future is cancelled.
             for future in task_of if borrowed else ():
                 cleanup.callback(future.cancel)
@@ -78,6 +78,11 @@ def run_tasks(
                 "A worker died, most often for lack of memory. Use fewer workers; with a "
                 "checkpoint, the finished replicates are kept."
             ) from error
+
+
+def _perform(task: Callable[[], Any]) -> Any:
+    with one_blas_thread:
+        return task()
 
 
 def _local_processes(workers: int | None, tasks: int, cleanup: ExitStack) -> Executor | None:

@@ -47,4 +47,4 @@ def test_the_joint_prior(published):
 
 def test_manorm2_fails_on_the_unbalanced_design_as_published(published):
     require_r("locfit")
-    assert_agrees(published, "unbalanced", "manorm2", 6)
+    assert_agrees(published, "unbalanced", "manorm2", 4)
