@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import signal
+import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import BrokenExecutor, Executor, as_completed
 from contextlib import ExitStack
 from typing import Any, TypeVar
 
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from pylimmatrend.errors import InputError, PyLimmaTrendError
 from pylimmatrend.priors.base import check_count
@@ -51,6 +52,8 @@ def run_tasks(
 
     With `progress=None`, the bar shows on a terminal or in a notebook only.
     """
+    if progress is None and "ipykernel" in sys.modules:
+        progress = True
     with ExitStack() as cleanup:
         borrowed = executor is not None
         pool = executor if borrowed else _local_processes(workers, len(tasks), cleanup)
