@@ -28,10 +28,11 @@ if (arguments[1] == "limma") {
   memory <- gc()
   cat(seconds, sum(memory[, ncol(memory)]))
 } else if (arguments[1] == "mixsqp") {
+  found <- NULL
   seconds <- median_seconds(function() suppressWarnings(
-    weights <<- mixsqp::mixsqp(input$likelihood, control = list(verbose = FALSE))$x
+    found <<- mixsqp::mixsqp(input$likelihood, control = list(verbose = FALSE))$x
   ))
-  gradient <- crossprod(input$likelihood, 1 / (input$likelihood %*% weights))
+  gradient <- crossprod(input$likelihood, 1 / (input$likelihood %*% found))
   cat(seconds, max(gradient) / nrow(input$likelihood) - 1)
 } else {
   blas <- if (grepl("openblas", extSoftVersion()[["BLAS"]])) "OpenBLAS" else "another BLAS"
