@@ -3,6 +3,7 @@
 import argparse
 import atexit
 import gc
+import os
 import signal
 import sys
 import threading
@@ -90,18 +91,23 @@ def _parse(argv: list[str]) -> argparse.Namespace:
             command.description = module.__doc__
             command.set_defaults(run=module.run)
             module.add_arguments(command)
-            return command.parse_args(_protect_levels(argv[1:]))
+            return command.parse_args(_mend_contrasts(argv[1:]))
     return parser.parse_args(argv)
 
 
-def _protect_levels(argv: list[str]) -> list[str]:
-    """Let a contrast name a level such as -dox: to argparse, a word with a space is no flag."""
-    words, in_contrast = [], False
+def _mend_contrasts(argv: list[str]) -> list[str]:
+    """Let a contrast name a level such as -dox, and let the matrix follow its three words."""
+    words: list[str] = []
+    taken = None
     for word in argv:
-        if word.startswith("--") or word in ("-o", "-h", "-q"):
-            in_contrast = word == "--contrast"
-        elif in_contrast and word.startswith("-"):
-            word = f" {word}"
+        if word.startswith("--") or word in ("-o", "-h"):
+            taken = 0 if word == "--contrast" else None
+        elif taken == 3 and not word.startswith("-") and os.path.exists(word):  # noqa: PTH110
+            words.insert(0, word)
+            continue
+        elif taken is not None:
+            taken += 1
+            word = f" {word}" if word.startswith("-") else word  # with a space, it is no flag
         words.append(word)
     return words
 

@@ -10,6 +10,7 @@ import pylimmatrend as lt
 from pylimmatrend.cli import test
 from pylimmatrend.cli.outputs import check_outputs, say
 from pylimmatrend.errors import InputError, Notice
+from pylimmatrend.io.atomic import expanded
 
 _MATRIX, _SHEET = "example_matrix.tsv", "example_samples.tsv"
 _QUESTION = ["--design", "~ batch + group", "--contrast", "group", "treated", "control"]
@@ -33,7 +34,7 @@ def run(args: argparse.Namespace) -> None:
     from pylimmatrend.cli.example_data import N_CHANGED, N_GENES, example_tables
 
     with tempfile.TemporaryDirectory() as scratch:
-        folder = _made(Path(args.write or scratch).expanduser())
+        folder = _made(expanded(args.write or scratch))
         check_outputs({"--report": args.report}, [])
         for name, table in example_tables().items():
             lt.write_table(table, folder / name)

@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+STANDARD_OUTPUT = ("-", "/dev/stdout")
+
+
 def check_outputs(outputs: Mapping[str, str | None], inputs: Sequence[str | None]) -> None:
     """Refuse, before any work, output paths (by flag) that would fail or would destroy a file."""
     from pylimmatrend.io.write import table_format
@@ -23,7 +26,7 @@ def check_outputs(outputs: Mapping[str, str | None], inputs: Sequence[str | None
     sources += [file for path in sources if is_folder(path) for file in path.glob("*")]
     taken: dict[Path, str] = {}
     for flag, path in outputs.items():
-        if path is None or (path == "-" and flag == "-o"):
+        if path is None or (path in STANDARD_OUTPUT and flag == "-o"):
             continue
         check_writable(path, sources)
         if (other := taken.setdefault(Path(path).resolve(), flag)) != flag:
@@ -39,8 +42,8 @@ def emit_table(table: pd.DataFrame, path: str | None) -> None:
     from pylimmatrend.io.frames import as_polars
     from pylimmatrend.io.write import write_delimited, write_table
 
-    if path not in (None, "-"):
-        write_table(table, str(path))
+    if path is not None and path not in STANDARD_OUTPUT:
+        write_table(table, path)
         return
     try:
         sys.stdout.flush()

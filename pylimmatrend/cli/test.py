@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING
 
 import pylimmatrend as lt
 from pylimmatrend.cli import options
-from pylimmatrend.cli.outputs import check_outputs, emit_table, say
+from pylimmatrend.cli.outputs import STANDARD_OUTPUT, check_outputs, emit_table, say
 from pylimmatrend.errors import counted
 
 if TYPE_CHECKING:
@@ -95,7 +95,7 @@ def run(args: argparse.Namespace) -> None:
     say(summary)
     written = {counted(len(table), "row"): args.output, "the report": args.report}
     for what, path in {**written, "the prior": args.save_prior}.items():
-        if path not in (None, "-"):
+        if path not in (None, *STANDARD_OUTPUT):
             say(f"Wrote {what} to {path}")
 
 

@@ -18,7 +18,7 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
     A failure of the file system, such as a full disk, becomes an `InputError`.
     """
     check_writable(path)
-    target = Path(path).expanduser()
+    target = expanded(path)
     if _is_stream(target):
         yield target
         return
@@ -45,16 +45,21 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
 def check_writable(path: StrPath, inputs: Iterable[StrPath] = ()) -> None:
     """Refuse an output path that cannot be written, or that is one of the input files."""
     try:
-        problem = _obstacle(Path(path).expanduser(), inputs)
+        problem = _obstacle(expanded(path), inputs)
     except OSError as error:
         problem = error.strerror
     if problem:
         raise InputError(f"Cannot write '{path}': {problem}. Choose another name or folder.")
 
 
+def expanded(path: StrPath) -> Path:
+    """Unlike `Path.expanduser`, this leaves a name such as '~$data.xlsx' as it is."""
+    return Path(os.path.expanduser(path))  # noqa: PTH111
+
+
 def is_folder(path: StrPath) -> bool:
     """Unlike `Path.is_dir`, this does not raise at a name that is too long or out of reach."""
-    return os.path.isdir(Path(path).expanduser())  # noqa: PTH112
+    return os.path.isdir(expanded(path))  # noqa: PTH112
 
 
 def _obstacle(target: Path, inputs: Iterable[StrPath]) -> str | None:
@@ -63,7 +68,7 @@ def _obstacle(target: Path, inputs: Iterable[StrPath]) -> str | None:
     if _is_stream(target):
         return None
     if target.exists():
-        sources = (Path(source).expanduser() for source in inputs)
+        sources = (expanded(source) for source in inputs)
         if any(source.exists() and target.samefile(source) for source in sources):
             return "it is one of the input files"
         if not os.access(target, os.W_OK):

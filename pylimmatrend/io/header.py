@@ -25,6 +25,7 @@ _SEARCHED_CELLS, _SEARCHED_ROWS = 50_000, 300
 
 def matrix_table(cells: Cells, names_every_sample: Callable[[Row], bool]) -> Table:
     """Take as the header the row that names the samples, or else the text above the numbers."""
+    cells = _without_geo_metadata(cells)
     head = _head(cells)
     numeric = _numeric_columns(head)
 
@@ -72,6 +73,17 @@ def sheet_table(cells: Cells) -> Table:
     plain = [i for i in full if not _is_comment(head[i])]
     at = ([i for i in named if i in full] or named or plain or [0])[0]
     return _split(cells, at, needed=1)
+
+
+def _without_geo_metadata(cells: Cells) -> Cells:
+    """A GEO series matrix describes its samples in rows that look just like a header or data."""
+    marked = cells.frame.to_series().str.contains(r"^!(Series|Sample|series_matrix)_")
+    if marked.any():
+        warn(
+            f"Skipped {counted(int(marked.sum()), 'row')} of GEO's descriptions in {cells.source}.",
+            Notice,
+        )
+    return cells.rows(~marked.fill_null(False).to_numpy())
 
 
 def _head(cells: Cells) -> list[tuple[str | None, ...]]:
@@ -177,7 +189,7 @@ def _body(cells: Cells, first_kept: int, start: int) -> Cells:
     if lone[keep].all():
         return cells.rows(keep)
     # An id with all its cells blank is a row of data; so is '#N/A', which a lookup left as an id.
-    comments = first.str.contains(r"^(#[\s#]|#!\{|```|!\w+_end$)").to_numpy()
+    comments = first.str.contains(r"^(#[\s#]|#!\{|```)").to_numpy()
     notes = lone & (np.arange(len(lone)) > np.flatnonzero(~lone)[-1])
     after_gap = np.cumsum(notes & (np.diff(cells.lines, prepend=0) > 1)) > 0
     if cells.widths is None:

@@ -1,17 +1,16 @@
 """A folder of htseq-count files, one for each sample, as one table."""
 
-from pathlib import Path
-
 import pandas as pd
 import polars as pl
 
 from pylimmatrend.errors import InputError, listed
 from pylimmatrend.inputs.sample_names import count_matches, sheet_names
-from pylimmatrend.io.atomic import StrPath
+from pylimmatrend.io.atomic import StrPath, expanded
 from pylimmatrend.io.cells import Cells, Table
 from pylimmatrend.io.columns import measurements
 from pylimmatrend.io.delimited import read_delimited
 from pylimmatrend.io.layouts import file_namings
+from pylimmatrend.io.numbers import holds_text
 from pylimmatrend.io.unpack import load
 
 
@@ -22,7 +21,7 @@ def read_count_files(folder: StrPath, sheet: pd.DataFrame | None) -> Table:
             f"'{folder}' is a folder. Name a file in it, or give a sheet whose samples are the "
             "names of its htseq-count files."
         )
-    paths = sorted(path for path in Path(folder).expanduser().glob("[!.]*") if path.is_file())
+    paths = sorted(path for path in expanded(folder).glob("[!.]*") if path.is_file())
     namings = file_namings({str(path): path.name for path in paths}).values()
     scored = [(*sheet_names(sheet, list(naming.values())), naming) for naming in namings]
     names, matched, naming = max(scored, key=lambda entry: entry[1])
@@ -51,7 +50,9 @@ def read_count_files(folder: StrPath, sheet: pd.DataFrame | None) -> Table:
 def _counts(path: str) -> Cells:
     """Read one file: no header, the id first and the count last."""
     cells = read_delimited(load(path)[1], f"'{path}'")
-    if cells.frame.width < 2 or not cells.frame.height:
+    # Several columns of counts, as STAR writes, leave it open which one is meant.
+    attributes = cells.frame.get_columns()[1:-1]
+    if cells.frame.width < 2 or not cells.frame.height or not all(map(holds_text, attributes)):
         raise InputError(
             f"'{path}' is not from htseq-count, which writes an id and a count a line."
         )

@@ -130,8 +130,8 @@ def load_matrix(file: OpenFile, sheet: pd.DataFrame | None, options: Options) ->
         )
     check_size(table.cells.frame.height, len(naming))
     values = columns.measurements(table, list(naming), options.decimal)
-    if layout.scale == "counts" and not scales.are_counts(values):
-        layout = replace(layout, program=None, scale="as_given")
+    if layout.scale in ("counts", "peak_counts") and not scales.are_counts(values):
+        layout = replace(layout, program=None, scale="as_given", occupancy={})
     _announce(table, layout, naming)
 
     others = [key for key in table.names if key not in naming]

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from io import BytesIO
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,12 @@ import polars as pl
 
 from pylimmatrend.errors import InputError, Notice, closest, listed, warn
 from pylimmatrend.inputs.limits import check_size
-from pylimmatrend.io.atomic import StrPath
+from pylimmatrend.inputs.limma_data import gene_annotations, has_norm_factors, own_sheet, values_of
+from pylimmatrend.inputs.r_files import read_r_objects
+from pylimmatrend.io.atomic import StrPath, expanded
 from pylimmatrend.io.cells import Cells, Table, library_errors, tidy, trimmed
 from pylimmatrend.io.frames import as_polars
+from pylimmatrend.rbridge import RList
 
 
 @dataclass(frozen=True)
@@ -53,7 +55,7 @@ def read_h5ad(path: StrPath, layer: str | None) -> Bundle:
         raise InputError(
             f"Reading '{path}' needs the package anndata: pip install 'pylimmatrend[anndata]'."
         ) from error
-    file_path = Path(path).expanduser()
+    file_path = expanded(path)
     if str(path) == "-" or not h5py.is_hdf5(file_path):
         raise InputError(f"'{path}' is a packed or piped h5ad file. Pass the unpacked file itself.")
     with library_errors(path, "an h5ad file"), h5py.File(file_path) as file:
@@ -75,8 +77,6 @@ def read_h5ad(path: StrPath, layer: str | None) -> Bundle:
 
 def r_objects(content: bytes, path: StrPath, name: str | None = None) -> dict[str, Any]:
     """Return an R file's objects by name: all of them, or the one that is asked for."""
-    from pylimmatrend.inputs.r_files import read_r_objects
-
     objects = read_r_objects(path, content)
     if name is not None and name not in objects:
         raise InputError(
@@ -89,21 +89,17 @@ def r_objects(content: bytes, path: StrPath, name: str | None = None) -> dict[st
 def read_r_matrix(objects: dict[str, Any], path: StrPath) -> Bundle:
     """Read a matrix, a data frame, limma's EList or edgeR's DGEList."""
     value = only_object(objects, _is_matrix, "matrix, data frame, EList or DGEList", path)
-    if not isinstance(value, dict):
+    if not isinstance(value, RList):
         return Bundle(frame_table(_with_names(value), path))
-    is_counts = "counts" in value
-    matrix = _with_names(value["counts" if is_counts else "E"])
-    sheet = value.get("samples" if is_counts else "targets")
-    if isinstance(sheet, pd.DataFrame) and len(sheet) == matrix.shape[1]:
+    is_counts = "E" not in value
+    matrix = _with_names(values_of(value))
+    if (sheet := own_sheet(value)) is not None:
         sheet = sheet.set_axis(matrix.columns)
-        if is_counts and (sheet.get("norm.factors", 1) != 1).any():
-            warn("The DGEList's normalisation factors are computed again from its counts.", Notice)
-    else:
-        sheet = None
-    genes = value.get("genes")
-    if not isinstance(genes, pd.DataFrame) or len(genes) != len(matrix):
-        genes = pd.DataFrame(index=matrix.index)
-    weights = value.get("weights") if not is_counts else None
+    if has_norm_factors(value):
+        warn("The DGEList's normalisation factors are not used: TMM runs afresh.", Notice)
+    genes = gene_annotations(value.get("genes"), len(matrix))
+    genes = pd.DataFrame(index=matrix.index) if genes is None else genes
+    weights = None if is_counts else value.get("weights")
     if weights is not None and np.shape(weights) != matrix.shape:
         raise InputError(f"The weights in '{path}' do not have the shape of its matrix E.")
     return _bundle(matrix, genes, sheet, path, weights=weights, is_counts=is_counts)
@@ -130,8 +126,7 @@ def frame_table(frame: pd.DataFrame, path: StrPath) -> Table:
 
 
 def _is_matrix(value: Any) -> bool:
-    if isinstance(value, dict):
-        return any(np.ndim(value.get(part, 0)) == 2 for part in ("E", "counts"))
+    value = values_of(value) if isinstance(value, RList) else value
     return isinstance(value, pd.DataFrame | np.ndarray) and value.ndim == 2
 
 

@@ -9,11 +9,10 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from io import BytesIO
-from pathlib import Path
 from typing import Any, Literal
 
 from pylimmatrend.errors import InputError, closest, listed
-from pylimmatrend.io.atomic import StrPath
+from pylimmatrend.io.atomic import StrPath, expanded
 
 Kind = Literal["text", "workbook", "parquet", "h5ad", "r"]
 
@@ -46,7 +45,7 @@ def load(path: StrPath) -> tuple[Kind, bytes]:
             break
     if content.startswith(_ZIP):
         content = _only_member(content, path)
-    if not content.strip():
+    if not content or content.isspace():
         raise InputError(f"'{path}' is empty. Export or copy it again.")
     return next(
         (kind for magic, kind in _KINDS.items() if content.startswith(magic)), "text"
@@ -67,7 +66,7 @@ def zip_members(content: bytes, path: StrPath) -> Iterator[tuple[str, bytes]]:
 def _read(path: StrPath) -> bytes:
     if path == "-":
         return sys.stdin.buffer.read()
-    file = Path(path).expanduser()
+    file = expanded(path)
     try:
         with file.open("rb") as stream:
             if stream.peek(8).startswith(b"\x89HDF"):

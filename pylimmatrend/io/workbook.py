@@ -72,7 +72,7 @@ def _cells(book: Any, name: str, path: StrPath) -> Cells:
     # Blank columns on the left are put back, so that a message names the right cell.
     first = book.load_sheet(name, header_row=None, n_rows=1, dtypes="string").available_columns()[0]
     blank = pl.Series([None] * text.height, dtype=pl.String)
-    columns = [blank] * getattr(first, "absolute_index", 0) + columns
+    columns = [blank] * first.absolute_index + columns
     return Cells.of_columns(columns, source, np.arange(1, text.height + 1), in_workbook=True)
 
 

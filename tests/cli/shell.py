@@ -18,8 +18,7 @@ class Run:
     @property
     def table(self):
         assert self.status == 0, self.err
-        options = {"dtype": {"feature": str}, "float_precision": "round_trip"}
-        return pd.read_csv(StringIO(self.out), sep="\t", **options)
+        return pd.read_csv(StringIO(self.out), sep="\t", dtype={"feature": str})
 
     @property
     def error(self):

@@ -91,6 +91,10 @@ def test_ways_to_give_one_contrast(flags, name, fit):
     assert_allclose(table["log_fc"], fit.coefficients.iloc[:, 0])
 
 
+def test_the_matrix_may_come_last():
+    assert shell("test", *TEST[2:], "m.tsv").out == shell(*TEST).out != ""
+
+
 def test_several_contrasts_are_stacked():
     table = shell(*TEST, "--contrast", "group", "A", "B").table.set_index("contrast")
     assert_allclose(table.loc["B_vs_A", "log_fc"], -table.loc["A_vs_B", "log_fc"])
@@ -146,6 +150,7 @@ def test_files_are_written_and_the_report_tells_what_the_reader_did(folder):
         ([*TEST, "-o", ""], "Cannot write"),
         (["test", "absent.tsv", "-o", "no/t.tsv"], "'no' does not exist"),
         (["test", "absent.tsv", "-o", "t.docx"], "End it in"),
+        (["test", "~$m.xlsx"], "There is no file"),
         (["test", "x" * 5000], "too long"),
         (["example", "--write", "m.tsv"], "Cannot make the folder"),
     ],

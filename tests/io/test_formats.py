@@ -110,13 +110,13 @@ def test_parquet_with_the_index_last_as_pandas_writes_it(tmp_path):
 def test_h5ad_brings_its_sheet_layers_and_annotations(tmp_path):
     anndata = pytest.importorskip("anndata")
     values, reads = matrix(200), counts(200)
-    data = anndata.AnnData(
-        values.T.to_numpy(),
-        obs=sheet().set_index("sample").rename_axis(None),
-        var=pd.DataFrame({"kind": "coding"}, index=values.index),
-        layers={"counts": sparse.csr_matrix(reads.T.to_numpy())},
-    )
-    with anndata.settings.override(allow_write_nullable_strings=True):
+    with pd.option_context("future.infer_string", False):  # older anndata cannot write pandas 3's
+        data = anndata.AnnData(
+            values.T.to_numpy(),
+            obs=pd.DataFrame({"group": list("AAABBB")}, index=SAMPLES),
+            var=pd.DataFrame({"kind": "coding"}, index=pd.Index(list(values.index), name="gene")),
+            layers={"counts": sparse.csr_matrix(reads.T.to_numpy())},
+        )
         data.write_h5ad(path := tmp_path / "m.h5ad")
     assert_frame_equal(lt.read_matrix(path), values.assign(kind="coding"))
     np.testing.assert_array_equal(lt.read_matrix(path, layer="counts")[SAMPLES], reads)

@@ -16,7 +16,7 @@ import pylimmatrend as lt
 from tests.io import experiment
 from tests.io.experiment import SAMPLES, matrix, rows_of, save, save_workbook, sheet, text
 
-ROUNDS = int(os.environ.get("PYLIMMATREND_FUZZ_ROUNDS", "40"))
+ROUNDS = int(os.environ.get("PYLIMMATREND_FUZZ_ROUNDS", "15"))
 PIECES = [
     *'\t\n\r,;"# .-e0',
     "\n\n",

@@ -100,6 +100,7 @@ def test_an_ordinary_sheet_reads_as_the_clean_one(variant, tmp_path):
         text(CLEAN.T),
         text(CLEAN, float_format="%.6E"),
         with_line(TSV, 2, "\tmg\tmg\tmg\t-\t-\t-\n"),
+        "!Series_title\tx\n!Sample_taxid" + "\t9606" * 6 + f"\n{TSV}!series_matrix_table_end\n",
         with_line(TSV, 2, "#!{Type}T\tE\tE\tE\tE\tE\tE\n"),
     ],
     ids=[
@@ -114,6 +115,7 @@ def test_an_ordinary_sheet_reads_as_the_clean_one(variant, tmp_path):
         "transposed",
         "exponents",
         "units",
+        "GEO series matrix",
         "Perseus",
     ],
 )
