@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
+from typing import SupportsInt
 
 
 class PyLimmaTrendError(Exception):
@@ -73,6 +74,6 @@ def closest(name: object, candidates: Iterable[object]) -> str:
     return f" (closest: {by_folded[matches[0]]!r})" if matches else ""
 
 
-def counted(count: int, noun: str, plural: str | None = None) -> str:
+def counted(count: SupportsInt, noun: str, plural: str | None = None) -> str:
     """Return "1 row" or "1,200 rows"."""
-    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+    return f"{int(count):,} {noun if count == 1 else plural or noun + 's'}"

@@ -99,7 +99,7 @@ def fit_trend(variances: Variances, fitter: TrendFitter | None = None) -> Trend:
 def fit_spline(x: Floats, y: Floats) -> tuple[Trend, int]:
     """Least squares on a natural spline with knots at quantiles; also gives its df."""
     ordered = np.sort(x)
-    distinct = 1 + np.count_nonzero(ordered[1:] != ordered[:-1])
+    distinct = 1 + int(np.count_nonzero(ordered[1:] != ordered[:-1]))
     df = min(1 + (len(x) >= 3) + (len(x) >= 6) + (len(x) >= 30), distinct)
     if df < 2:
         return Trend.constant(y.mean()), 1

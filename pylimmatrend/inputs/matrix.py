@@ -77,7 +77,7 @@ def dense_floats(values: Any, what: str) -> Floats:
         if np.iscomplexobj(values):
             raise TypeError("complex numbers")
         if np.ma.isMaskedArray(values):
-            return values.astype(float).filled(np.nan)
+            return np.ma.filled(values.astype(float), np.nan)
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:
         hint = " To read a file, use read_matrix()." * isinstance(values, str | PathLike)

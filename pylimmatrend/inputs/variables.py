@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pylimmatrend.arrays import Floats, Indices
+from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError, closest, listed, warn
 from pylimmatrend.inputs.frames import as_text
 from pylimmatrend.inputs.sample_names import folded
@@ -49,7 +49,7 @@ class Variable:
 
     label: str
     column: str | None
-    values: Floats | Indices
+    values: np.ndarray
     levels: tuple[str, ...] | None = None
 
 

@@ -159,6 +159,6 @@ class _RowFits:
             gram = (self.basis.T * weights[:, None, :]) @ self.basis
         singular = np.linalg.slogdet(gram)[0] <= 0
         gram[singular] = np.eye(width)
-        inverse = np.linalg.inv(gram)
+        inverse = np.asarray(np.linalg.inv(gram), dtype=float)
         condition = np.abs(np.einsum("rii->ri", inverse)).max(axis=1) * weights.max(axis=1)
         return inverse, np.flatnonzero(singular | ~(condition < _WELL_CONDITIONED))

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from pylimmatrend.arrays import Floats
 from pylimmatrend.blocks import map_blocks
@@ -17,7 +18,7 @@ from pylimmatrend.variances import Variances
 
 
 def of_posteriors(
-    prior: Prior, variances: Variances, count: int, compute: Callable[[Mixture, slice], object]
+    prior: Prior, variances: Variances, count: int, compute: Callable[[Mixture, slice], ArrayLike]
 ) -> Floats:
     """Rows × `count` values; `compute` gives a block's as `count` arrays over its rows.
 
