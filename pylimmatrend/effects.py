@@ -102,7 +102,7 @@ class Effects:
     def quadratic_form(self) -> tuple[Floats, int]:
         """Q = Zᵀ Cov⁻ Z, NaN unless every effect is estimable, and its rank."""
         whole = np.isfinite(self.estimates).all(axis=1)
-        form = np.full(len(whole), np.nan)
+        form = np.full(len(self.solution), np.nan)
         if not whole.any():
             return form, self.solution.shape[1]
         covariance = self.covariance if len(self.covariance) == 1 else self.covariance[whole]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import sys
 import threading
 import time
@@ -10,11 +11,10 @@ from contextlib import contextmanager
 from functools import cache
 from typing import Any
 
-from threadpoolctl import ThreadpoolController
-
 from pylimmatrend.blocks import progress
 
 SECONDS_BEFORE_A_BAR = 2.0
+BLAS_THREAD_VARIABLES = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 class _OneBlasThread:
@@ -31,19 +31,25 @@ class _OneBlasThread:
     def __enter__(self) -> None:
         with self._lock:
             if self._callers == 0:
-                self._limit = _blas().limit(limits=1)
+                self._limit = None if _started_with_one() else _blas().limit(limits=1)
             self._callers += 1
 
     def __exit__(self, *error: object) -> None:
         with self._lock:
             self._callers -= 1
-            if self._callers == 0:
+            if self._callers == 0 and self._limit is not None:
                 self._limit.restore_original_limits()
 
 
+def _started_with_one() -> bool:
+    """Then there is no need to search the process for its BLAS, which a short run would feel."""
+    return all(os.environ.get(variable) == "1" for variable in BLAS_THREAD_VARIABLES)
+
+
 @cache
-def _blas() -> ThreadpoolController:
+def _blas() -> Any:
     import scipy.linalg  # noqa: F401  (SciPy has its own BLAS, which must be loaded to be found)
+    from threadpoolctl import ThreadpoolController
 
     return ThreadpoolController().select(user_api="blas")
 

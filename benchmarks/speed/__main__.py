@@ -8,6 +8,7 @@ DATA_FOLDER holds melanoma.tsv.gz and chipseq.tsv.gz with their sample sheets. I
 from __future__ import annotations
 
 import argparse
+import compileall
 import os
 import platform
 import subprocess
@@ -19,9 +20,13 @@ from pathlib import Path
 import numpy as np
 import scipy
 
+import pylimmatrend as lt
 from benchmarks.speed import peers, problems
 from benchmarks.speed.ours import median_seconds, pipeline_in_new_process
 from benchmarks.speed.problems import Problem
+from pylimmatrend.priors import atoms
+from pylimmatrend.runtime import one_blas_thread
+from pylimmatrend.trend import fit_trend
 
 # Each is the method, the problem, and the target as a multiple of limma's time.
 PIPELINES = [
@@ -82,15 +87,12 @@ def floor(problem: Problem) -> float:
 
 
 def solvers(data: Path, scratch: Path) -> Iterator[str]:
-    import pylimmatrend as lt
-    from pylimmatrend.priors import atoms
-    from pylimmatrend.trend import fit_trend
-
     yield heading("Prior fit", "Ours (gap)", "mixsqp (gap)", "Ratio", "cvxpy (gap)", "Ratio")
     for name in ("melanoma", "ChIP-seq"):
         problem = problems.named(name, data)
         rows = lt.lm_fit(problem.y, problem.design).variances
-        ours = median_seconds(lambda rows=rows: lt.RegNPMLE().fit(rows))
+        with one_blas_thread:  # as inside ebayes
+            ours = median_seconds(lambda rows=rows: lt.RegNPMLE().fit(rows))
         conic = lt.RegNPMLE(solver="cvxpy")
         conic_gap = conic.fit(rows).certificate.gap
         clarabel = median_seconds(lambda conic=conic, rows=rows: conic.fit(rows))
@@ -105,6 +107,7 @@ def solvers(data: Path, scratch: Path) -> Iterator[str]:
 
 
 def whole_process(data: Path, scratch: Path) -> Iterator[str]:
+    compileall.compile_dir(Path(lt.__file__).parent, quiet=1)  # as pip does on installing
     matrix, sheet = data / "melanoma.tsv.gz", data / "melanoma_samples.tsv"
     ours = [sys.executable, "-m", "pylimmatrend", "test", matrix, "--samples", sheet]
     ours += ["--design", "~ patient + treatment", "--contrast", "treatment", "post", "pre"]

@@ -16,6 +16,7 @@ from typing import Any, NoReturn
 from pylimmatrend._version import __version__
 from pylimmatrend.cli.outputs import discard_stdout
 from pylimmatrend.errors import InputError, Notice, PyLimmaTrendError, PyLimmaTrendWarning
+from pylimmatrend.runtime import BLAS_THREAD_VARIABLES
 
 __all__ = ["main"]
 
@@ -41,7 +42,7 @@ Then, with your own table of log2 values and a sheet that gives each sample's gr
 def main(argv: Sequence[str] | None = None) -> int:
     """Run one command, and return its exit status: 0, or 2 for bad input."""
     if argv is None:
-        _spare_the_collector()
+        _start_quickly()
     try:
         with _warnings_on_stderr(), _cleanup_on_termination():
             args = _parse(list(sys.argv[1:] if argv is None else argv))
@@ -60,8 +61,10 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status or 0
 
 
-def _spare_the_collector() -> None:
-    """Stop a short process from searching its libraries for cycles as it imports and exits."""
+def _start_quickly() -> None:
+    """Most of a short run goes on imports: spare them idle BLAS threads and the cycle collector."""
+    for variable in BLAS_THREAD_VARIABLES:
+        os.environ.setdefault(variable, "1")
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
 

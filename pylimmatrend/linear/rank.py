@@ -19,7 +19,7 @@ def dependent_columns(design: Floats) -> Indices:
     """The earliest set of linearly dependent columns; empty if the design has full rank."""
     unit = design / column_norms(design)
     left = np.zeros(design.shape[1])
-    left[: min(design.shape)] = np.abs(np.linalg.qr(unit, mode="r").diagonal())
+    left[: min(design.shape)] = np.abs(np.diagonal(np.linalg.qr(unit, mode="r")))
     if left.min() > RANK_TOLERANCE:
         return np.array([], dtype=np.intp)
     last = int(np.argmax(left <= RANK_TOLERANCE))

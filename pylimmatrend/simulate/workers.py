@@ -13,13 +13,11 @@ from tqdm import tqdm
 
 from pylimmatrend.errors import InputError, PyLimmaTrendError
 from pylimmatrend.priors.base import check_count
-from pylimmatrend.runtime import one_blas_thread
+from pylimmatrend.runtime import BLAS_THREAD_VARIABLES, one_blas_thread
 
 Task = TypeVar("Task", bound=Callable[[], Any])
 
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", *BLAS_THREAD_VARIABLES), "1")
 # After a kill, this is how long an orphaned worker waits for more work.
 _IDLE_SECONDS = 10
 
