@@ -44,6 +44,20 @@ def has_labels(index: pd.Index) -> bool:
     return not index.equals(pd.RangeIndex(len(index)))
 
 
+def check_same_numbering(first: pd.Index, second: pd.Index, what: str, cure: str) -> None:
+    """Refuse two axes of which one has its positions as labels, and the other those shuffled.
+
+    Either one was sorted and the other not, or both were and one was renumbered.
+    """
+    for plain, other in ((first, second), (second, first)):
+        numbered = other.name is None and other.dtype.kind in "iu" and has_labels(other)
+        if numbered and not has_labels(plain) and other.sort_values().equals(plain):
+            raise InputError(
+                f"{what} are numbered in different orders, so it is ambiguous whether they go by "
+                f"number or by position. {cure}"
+            )
+
+
 def as_text(value: object) -> str:
     """A name or level as the user typed it: 3, not 3.0."""
     return str(int(value)) if isinstance(value, float) and value.is_integer() else str(value)

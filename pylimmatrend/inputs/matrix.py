@@ -11,10 +11,16 @@ import pandas as pd
 
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError, Notice, closest, counted, listed, warn
-from pylimmatrend.inputs.frames import as_pandas, as_text, comes_from, has_labels
+from pylimmatrend.inputs.frames import (
+    as_pandas,
+    as_text,
+    check_same_numbering,
+    comes_from,
+    has_labels,
+)
 from pylimmatrend.inputs.limits import MAX_SAMPLES, check_size
 from pylimmatrend.inputs.limma_data import gene_annotations, own_sheet, values_of
-from pylimmatrend.inputs.sample_names import has_names, match_samples, sheet_names
+from pylimmatrend.inputs.sample_names import has_names, match_sheet, names_positions, sheet_names
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +70,9 @@ def as_sheet(samples: Any) -> pd.DataFrame:
             "`samples` must be a table with one row a sample: a pandas or polars frame, or a "
             "dict of columns. read_samples() reads one from a file."
         )
+    if isinstance(index := sheet.index, pd.MultiIndex):  # any level may be a name or a variable
+        levels = index.to_frame(allow_duplicates=True)
+        sheet = pd.concat([sheet, levels.loc[:, ~levels.columns.isin(sheet.columns)]], axis=1)
     return sheet
 
 
@@ -96,6 +105,8 @@ def _from_array(y: Any, sheet: pd.DataFrame | None) -> Matrix:
         check_sample_count(values.shape, len(sheet), "sheet")
         if has_names(sheet):
             names = pd.Index(sheet_names(sheet, [])[0])
+        elif sheet.index.is_unique:
+            names = sheet.index
     return Matrix(values, pd.RangeIndex(rows), names, sheet)
 
 
@@ -114,10 +125,11 @@ def check_sample_count(shape: tuple[int, ...], count: int, what: str) -> None:
 
 
 def _from_frame(frame: pd.DataFrame, sheet: pd.DataFrame | None) -> Matrix:
+    matched = 0
     if sheet is not None and len(frame.columns) <= MAX_SAMPLES:
-        names, matched = sheet_names(sheet, list(frame.columns))
-    else:
-        names, matched = [], 0
+        frame = _under_one_header(frame, sheet)
+        if has_labels(frame.columns) or names_positions(sheet):
+            matched = sheet_names(sheet, list(frame.columns))[1]
     if sheet is not None and matched < len(sheet):
         turned = _turned(frame, sheet, matched)
         if turned is not None:
@@ -128,7 +140,7 @@ def _from_frame(frame: pd.DataFrame, sheet: pd.DataFrame | None) -> Matrix:
     named = has_labels(frame.columns)
     if sheet is not None and (matched == len(sheet) or (named and has_names(sheet))):
         check_size(len(frame), len(frame.columns))
-        matches = match_samples(names, list(frame.columns))
+        matches = match_sheet(sheet, list(frame.columns))
         sheet, positions = sheet.iloc[np.argsort(matches)], sorted(matches)
         _tell_of_spare_numbers(frame, sorted(set(numeric) - set(positions)))
     else:
@@ -137,12 +149,29 @@ def _from_frame(frame: pd.DataFrame, sheet: pd.DataFrame | None) -> Matrix:
             check_sample_count((len(frame), len(positions)), len(sheet), "sheet")
             if named:
                 warn("The sheet names no samples, so its rows follow the matrix's columns.", Notice)
+            else:
+                check_same_numbering(
+                    frame.columns,
+                    sheet.index,
+                    "The sheet's rows and the matrix's columns",
+                    "Name the samples in both, or pass an array in the sheet's order.",
+                )
 
     check_size(len(frame), len(positions))
     rest = frame.iloc[:, sorted(set(range(frame.shape[1])) - set(positions))]
     features, annotations = _ids_and_annotations(rest)
     chosen = frame if len(positions) == frame.shape[1] else frame.iloc[:, positions]
     return Matrix(_numbers(chosen, features), features, chosen.columns, sheet, annotations)
+
+
+def _under_one_header(frame: pd.DataFrame, sheet: pd.DataFrame) -> pd.DataFrame:
+    """Of several levels of column labels, keep the one that names the sheet's samples."""
+    columns = frame.columns
+    if not isinstance(columns, pd.MultiIndex):
+        return frame
+    options = [columns, *map(columns.get_level_values, range(columns.nlevels))]
+    best = max(options, key=lambda labels: sheet_names(sheet, list(labels))[1])
+    return frame.set_axis(best, axis=1)
 
 
 def _turned(frame: pd.DataFrame, sheet: pd.DataFrame, matched: int) -> pd.DataFrame | None:
@@ -219,7 +248,7 @@ def _from_anndata(adata: Any, sheet: pd.DataFrame | None, layer: str | None) -> 
     in_memory = stored.to_memory() if hasattr(stored, "to_memory") else stored[:]
     values, samples = dense_floats(in_memory.T, "The matrix"), adata.obs_names
     if sheet is not None and has_names(sheet):
-        matches = match_samples(sheet_names(sheet, list(samples))[0], list(samples))
+        matches = match_sheet(sheet, list(samples))
         if len(matches) < len(samples):
             left_out = listed(samples.delete(matches))
             warn(f"Not in the sheet, so left out of the fit: {left_out}.", Notice)

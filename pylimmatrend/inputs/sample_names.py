@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from enum import IntEnum
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -26,29 +28,51 @@ def r_mangled(name: str) -> str:
     return re.sub(r"[^\w.]", ".", prefix + name).casefold()
 
 
-_SPELLINGS: tuple[Callable[[str], str], ...] = (str, folded, r_mangled)
+def _loosest(name: str) -> str:
+    """Also without the leading zeros that a number loses when a sheet is read."""
+    return r_mangled(re.sub(r"^x?0*(?=\d+$)", "", folded(name)))
+
+
+_SPELLINGS: tuple[Callable[[str], str], ...] = (str, folded, r_mangled, _loosest)
 
 
 def count_matches(names: Iterable[object], columns: Iterable[object]) -> int:
     """How many distinct `names` are among `columns`, in any accepted spelling."""
-    keys = {r_mangled(folded(as_text(column))) for column in columns}
-    return sum(r_mangled(folded(name)) in keys for name in set(map(as_text, names)))
+    keys = {_loosest(as_text(column)) for column in columns}
+    return sum(_loosest(name) in keys for name in set(map(as_text, names)))
 
 
-def name_candidates(sheet: pd.DataFrame) -> list[list[str]]:
+class _Claim(IntEnum):
+    """Why a part of the sheet may hold the samples' names, the best reason first."""
+
+    SAMPLE_HEADING = 0
+    NAME_HEADING = 1
+    INDEX = 2
+    DISTINCT_VALUES = 3
+    ROW_NUMBERS = 4  # what sorting or filtering leaves
+
+
+class _Candidate(NamedTuple):
+    claim: _Claim
+    heading: str
+    names: list[str]
+
+
+def _candidates(sheet: pd.DataFrame) -> list[_Candidate]:
     """The sheet's columns and index that may hold the samples' names, likeliest first."""
-    headed, others = [], []
-    for heading, values in sheet.items():
-        if _NAME_HEADINGS.fullmatch(str(heading).strip()):
-            headed.append((not str(heading).strip().casefold().startswith("sample"), values))
+    found: list[tuple[_Claim, str, Iterable[object]]] = []
+    for label, values in sheet.items():
+        heading = str(label).strip()
+        if _NAME_HEADINGS.fullmatch(heading):
+            plain = heading.casefold().startswith("sample")
+            found.append((_Claim.SAMPLE_HEADING if plain else _Claim.NAME_HEADING, heading, values))
         elif values.dtype.kind not in "fb" and values.astype(str).is_unique:
-            others.append(values)
-    # A whole-number index is what sorting or filtering leaves, and is a name only as a last resort.
-    index = [sheet.index] if has_labels(sheet.index) else []
-    numbered = sheet.index.dtype.kind in "iu" and sheet.index.name is None
-    named = [values for _, values in sorted(headed, key=lambda pair: pair[0])]
-    ranked = [*named, *others, *index] if numbered else [*named, *index, *others]
-    return [[as_text(value) for value in values] for values in ranked]
+            found.append((_Claim.DISTINCT_VALUES, heading, values))
+    if has_labels(index := sheet.index):
+        numbered = index.dtype.kind in "iu" and index.name is None
+        found.append((_Claim.ROW_NUMBERS if numbered else _Claim.INDEX, "index", index))
+    found.sort(key=lambda entry: entry[0])
+    return [_Candidate(claim, heading, [*map(as_text, values)]) for claim, heading, values in found]
 
 
 def has_names(sheet: pd.DataFrame) -> bool:
@@ -64,8 +88,37 @@ def has_names(sheet: pd.DataFrame) -> bool:
 
 def sheet_names(sheet: pd.DataFrame, columns: Sequence[object]) -> tuple[list[str], int]:
     """The sheet's names that best match `columns`, and how many of them do."""
-    scored = [(names, count_matches(names, columns)) for names in name_candidates(sheet)]
+    scored = [(each.names, count_matches(each.names, columns)) for each in _candidates(sheet)]
     return max(scored, key=lambda pair: pair[1], default=([], 0))
+
+
+def names_positions(sheet: pd.DataFrame) -> bool:
+    """Whether the sheet plainly calls its samples 0, 1, 2 …, as pandas calls unnamed columns."""
+    return any(
+        each.claim <= _Claim.INDEX and count_matches(each.names, range(len(sheet))) == len(sheet)
+        for each in _candidates(sheet)
+    )
+
+
+def match_sheet(sheet: pd.DataFrame, columns: Sequence[object]) -> list[int]:
+    """For each of the sheet's rows, its position among the matrix's `columns`."""
+    candidates = _candidates(sheet)
+    chosen = max(candidates, key=lambda each: count_matches(each.names, columns))
+    names = chosen.names
+    positions = match_samples(names, columns)
+    keys = {_loosest(as_text(column)) for column in columns}
+    for rival in candidates:
+        pairs = zip(map(_loosest, rival.names), map(_loosest, names), strict=True)
+        agree = [theirs == ours for theirs, ours in pairs if theirs in keys]
+        if rival.claim <= chosen.claim and len(agree) > len(names) / 2 and not all(agree):
+            raise InputError(
+                f"The sheet's {chosen.heading!r} and {rival.heading!r} both hold names of the "
+                "matrix's columns, so it is ambiguous which sample a row describes. Head only the "
+                "right one `sample`, and check its spelling."
+            )
+    if chosen.claim == _Claim.DISTINCT_VALUES and all(map(str.isdecimal, names)):
+        warn(f"Took the numbers in the sheet's {chosen.heading!r} as the samples' names.", Notice)
+    return positions
 
 
 def match_samples(names: Sequence[str], columns: Sequence[object]) -> list[int]:
@@ -100,8 +153,9 @@ def match_samples(names: Sequence[str], columns: Sequence[object]) -> list[int]:
         raise InputError(_absence_message(absent, spare, bool(found)))
     if respelt := [name for name in names if labels[found[name]] != name]:
         warn(
-            f"Matched {counted(len(respelt), 'sample name')} in spite of letter case, spaces or "
-            f"R's renaming, such as {labels[found[respelt[0]]]!r} in the matrix to "
+            f"Matched {counted(len(respelt), 'sample name')} in spite of letter case, spaces, "
+            "leading zeros or R's renaming, "
+            f"such as {labels[found[respelt[0]]]!r} in the matrix to "
             f"{respelt[0]!r} in the sheet.",
             Notice,
         )

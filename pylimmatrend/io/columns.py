@@ -9,7 +9,7 @@ import polars as pl
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError, Notice, closest, listed, warn
 from pylimmatrend.inputs.limits import MAX_SAMPLES, check_size
-from pylimmatrend.inputs.sample_names import count_matches, match_samples, sheet_names
+from pylimmatrend.inputs.sample_names import count_matches, match_sheet, sheet_names
 from pylimmatrend.io.cells import Cells, Table
 from pylimmatrend.io.header import ID_NAME
 from pylimmatrend.io.layouts import Layout, Naming
@@ -47,7 +47,7 @@ def listed_samples(table: Table, layout: Layout, sheet: pd.DataFrame) -> Naming:
             f"{table.cells.source} has more than one column named {listed(repeated)}. Give each "
             "sample one column, under a name of its own."
         )
-    positions = match_samples(names, labels)
+    positions = match_sheet(sheet, labels)
     return {keys[position]: name for position, name in sorted(zip(positions, names, strict=True))}
 
 

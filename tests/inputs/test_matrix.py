@@ -15,6 +15,7 @@ MATRIX, SHEET = experiment(rows=150)
 HOLED = with_holes(MATRIX, 0.05)
 EXPECTED = fit_of(HOLED, SHEET)
 SHUFFLED = SHEET.iloc[[4, 0, 5, 2, 1, 3]]
+PARTNERED = SHEET.assign(partner=np.roll(SHEET["sample"].tolist(), 3))
 DESIGN = pd.DataFrame({"one": 1, "B": np.repeat([0, 1], 3)}, index=MATRIX.columns)
 
 
@@ -36,6 +37,20 @@ CONTAINERS = {
     "shuffled sheet": lambda: (HOLED, SHUFFLED),
     "sheet indexed by sample": lambda: (HOLED, SHUFFLED.set_index("sample")),
     "names in any column": lambda: (HOLED, SHUFFLED.rename(columns={"sample": "tube"})),
+    "a partner's name in another column": lambda: (HOLED, PARTNERED.iloc[:, ::-1]),
+    "sheet with two index levels": lambda: (HOLED, SHUFFLED.set_index(["group", "sample"])),
+    "two levels of columns": lambda: (
+        HOLED.set_axis(pd.MultiIndex.from_frame(SHEET[["group", "sample"]]), axis=1),
+        SHUFFLED,
+    ),
+    "unnamed columns and a run order": lambda: (
+        pd.DataFrame(HOLED.to_numpy()),
+        SHEET.assign(order=SHUFFLED.index),
+    ),
+    "columns that the sheet numbers from 0": lambda: (
+        pd.DataFrame(HOLED.to_numpy()),
+        SHUFFLED.assign(sample=SHUFFLED.index),
+    ),
     "series as sheet": lambda: (HOLED, SHUFFLED.set_index("sample")["group"]),
     "ids in a column": lambda: (HOLED.reset_index(), SHUFFLED),
     "nullable floats": lambda: (HOLED.astype("Float64"), SHUFFLED),
@@ -74,11 +89,44 @@ def test_an_unnamed_design_with_a_reordered_sheet_is_ambiguous():
         lt.lm_fit(MATRIX, DESIGN.to_numpy(), samples=SHUFFLED)
 
 
-@pytest.mark.parametrize("mangle", [lambda name: f"X{name}", int, float])
+@pytest.mark.parametrize("mangle", ["X{}".format, "{:02}".format, "X{:02}".format, int, float])
 def test_numbered_samples_are_matched_by_number(mangle):
     sheet = SHUFFLED.assign(sample=SHUFFLED.index + 1)
     matrix = HOLED.set_axis([mangle(number) for number in range(1, 7)], axis=1)
     assert_allclose(fit_of(matrix, sheet).coefficients, EXPECTED.coefficients)
+
+
+@pytest.mark.parametrize(
+    "sheet",
+    [
+        PARTNERED.rename(columns={"sample": "tube"}),
+        PARTNERED.assign(sample=["typo", *SHEET["sample"][1:]]),
+    ],
+    ids=["no plain heading", "a typo in the right column"],
+)
+def test_two_columns_of_names_are_never_guessed_between(sheet, tmp_path):
+    MATRIX.to_csv(tmp_path / "matrix.csv")
+    with pytest.raises(lt.InputError, match="both hold names"):
+        fit_of(MATRIX, sheet)
+    with pytest.raises(lt.InputError, match="both hold names"):
+        lt.read_matrix(tmp_path / "matrix.csv", samples=sheet)
+
+
+def test_unnamed_columns_and_a_sorted_sheet_are_ambiguous():
+    with pytest.raises(lt.InputError, match="by number or by position"):
+        fit_of(pd.DataFrame(MATRIX.to_numpy()), SHUFFLED)
+
+
+def test_an_array_of_counts_keeps_its_order_through_log_cpm():
+    counts, sheet = (2**MATRIX).round()[SHUFFLED["sample"]], SHUFFLED[["group"]]
+    named = fit_of(lt.log_cpm(counts, "~ group", samples=SHEET), SHEET)
+    unnamed = fit_of(lt.log_cpm(counts.to_numpy(), "~ group", samples=sheet), sheet)
+    assert_allclose(unnamed.coefficients, named.coefficients)
+
+
+def test_names_taken_from_an_unlikely_column_of_numbers_are_told_of():
+    with pytest.warns(lt.Notice, match="numbers in the sheet's 'order'"):
+        fit_of(MATRIX.set_axis(range(1, 7), axis=1), SHEET.assign(order=SHUFFLED.index + 1))
 
 
 def test_names_that_r_made_alike_are_refused():
