@@ -41,7 +41,7 @@ def matrix_and_design(
         named = frame.index.dtype.kind == "O" or frame.index.name is not None
         # A design with sample names says which columns are samples, as a sheet would.
         stand_in = pd.DataFrame({"sample": frame.index}) if named and samples is None else None
-        matrix = labelled_matrix(y, samples if stand_in is None else stand_in, layer)
+        matrix = labelled_matrix(y, samples if stand_in is None else stand_in, layer, len(frame))
         check_sample_count(matrix.values.shape, len(frame), "design")
         names = [as_text(name) for name in matrix.samples]
         if (named and has_labels(matrix.samples)) or _is_reordered(frame.index, matrix.samples):

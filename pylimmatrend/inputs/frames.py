@@ -32,9 +32,14 @@ def as_pandas(value: Any) -> pd.DataFrame | None:
 
 def _from_polars(column: Any) -> Any:
     """Column by column, since polars' own conversion needs pyarrow."""
-    if type(column.dtype).__name__ == "Enum":
-        return pd.Categorical(column.to_list(), categories=list(column.dtype.categories))
-    return column.to_numpy()
+    kind = column.dtype
+    if type(kind).__name__ == "Enum":
+        return pd.Categorical(column.to_list(), categories=list(kind.categories))
+    if kind.is_nested():
+        return pd.Series(column.to_list(), dtype=object)
+    if kind.is_integer() and column.null_count():  # as floats, long ids would lose digits
+        return pd.arrays.IntegerArray(column.fill_null(0).to_numpy(), column.is_null().to_numpy())
+    return (column.cast(float) if kind.is_decimal() else column).to_numpy()
 
 
 def has_labels(index: pd.Index) -> bool:
@@ -56,6 +61,15 @@ def check_same_numbering(first: pd.Index, second: pd.Index, what: str, cure: str
                 f"{what} are numbered in different orders, so it is ambiguous whether they go by "
                 f"number or by position. {cure}"
             )
+
+
+def as_ids(index: pd.Index) -> pd.Index:
+    """Features' ids as numbers or text, on one level."""
+    if isinstance(index, pd.MultiIndex):
+        return pd.Index([":".join(map(as_text, parts)) for parts in index])
+    if index.dtype.kind in "iuf" or index.inferred_type == "string":
+        return index
+    return index.map(as_text)
 
 
 def as_text(value: object) -> str:

@@ -12,6 +12,7 @@ import pandas as pd
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError, Notice, closest, counted, listed, warn
 from pylimmatrend.inputs.frames import (
+    as_ids,
     as_pandas,
     as_text,
     check_same_numbering,
@@ -42,8 +43,13 @@ class Matrix:
     transposed: bool = False
 
 
-def labelled_matrix(y: Any, samples: Any = None, layer: str | None = None) -> Matrix:
-    """Read `y`; the sheet `samples` says which of its columns are samples."""
+def labelled_matrix(
+    y: Any, samples: Any = None, layer: str | None = None, expected: int | None = None
+) -> Matrix:
+    """Read `y`; the sheet `samples` says which of its columns are samples.
+
+    Without a sheet, the `expected` number of samples shows whether a first column holds ids.
+    """
     sheet = None if samples is None else as_sheet(samples)
     if comes_from(y, "anndata"):
         return _from_anndata(y, sheet, layer)
@@ -52,7 +58,7 @@ def labelled_matrix(y: Any, samples: Any = None, layer: str | None = None) -> Ma
     if values_of(y) is not None:
         return _from_r_list(y, sheet)
     frame = as_pandas(y)
-    matrix = _from_array(y, sheet) if frame is None else _from_frame(frame, sheet)
+    matrix = _from_array(y, sheet) if frame is None else _from_frame(frame, sheet, expected)
     if 0 in matrix.values.shape:
         rows, columns = matrix.values.shape
         raise InputError(
@@ -124,8 +130,10 @@ def check_sample_count(shape: tuple[int, ...], count: int, what: str) -> None:
         )
 
 
-def _from_frame(frame: pd.DataFrame, sheet: pd.DataFrame | None) -> Matrix:
-    matched = 0
+def _from_frame(
+    frame: pd.DataFrame, sheet: pd.DataFrame | None, expected: int | None = None
+) -> Matrix:
+    matched, expected = 0, expected if sheet is None else len(sheet)
     if sheet is not None and len(frame.columns) <= MAX_SAMPLES:
         frame = _under_one_header(frame, sheet)
         if has_labels(frame.columns) or names_positions(sheet):
@@ -142,9 +150,10 @@ def _from_frame(frame: pd.DataFrame, sheet: pd.DataFrame | None) -> Matrix:
         check_size(len(frame), len(frame.columns))
         matches = match_sheet(sheet, list(frame.columns))
         sheet, positions = sheet.iloc[np.argsort(matches)], sorted(matches)
-        _tell_of_spare_numbers(frame, sorted(set(numeric) - set(positions)))
     else:
         positions = numeric
+        if len(numeric) - 1 == expected and _starts_with_numeric_ids(frame):
+            positions = numeric[1:]
         if sheet is not None:
             check_sample_count((len(frame), len(positions)), len(sheet), "sheet")
             if named:
@@ -159,7 +168,9 @@ def _from_frame(frame: pd.DataFrame, sheet: pd.DataFrame | None) -> Matrix:
 
     check_size(len(frame), len(positions))
     rest = frame.iloc[:, sorted(set(range(frame.shape[1])) - set(positions))]
-    features, annotations = _ids_and_annotations(rest)
+    numeric_ids = 0 not in positions and _starts_with_numeric_ids(frame)
+    _tell_of_spare_numbers(frame, sorted(set(numeric[numeric_ids:]) - set(positions)))
+    features, annotations = _ids_and_annotations(rest, numeric_ids)
     chosen = frame if len(positions) == frame.shape[1] else frame.iloc[:, positions]
     return Matrix(_numbers(chosen, features), features, chosen.columns, sheet, annotations)
 
@@ -200,16 +211,23 @@ def _tell_of_spare_numbers(frame: pd.DataFrame, spare: list[int]) -> None:
         )
 
 
-def _ids_and_annotations(rest: pd.DataFrame) -> tuple[pd.Index, pd.DataFrame | None]:
+def _starts_with_numeric_ids(frame: pd.DataFrame) -> bool:
+    """Whether a frame with no index has ids such as Entrez's in its first column."""
+    if frame.empty or has_labels(frame.index):
+        return False
+    return frame.dtypes.iloc[0].kind in "iu" and frame.iloc[:, 0].nunique() > 0.9 * len(frame)
+
+
+def _ids_and_annotations(
+    rest: pd.DataFrame, numeric_ids: bool
+) -> tuple[pd.Index, pd.DataFrame | None]:
     features = rest.index
-    if isinstance(features, pd.MultiIndex):
-        features = pd.Index([":".join(map(as_text, parts)) for parts in features])
-    elif rest.shape[1] and features.name is None and features.dtype.kind in "iu":
+    if rest.shape[1] and not has_labels(features):
         first = rest.iloc[:, 0]
-        if first.dtype.kind == "O" and not has_labels(features):
-            features, rest = pd.Index(first.to_numpy(), name=first.name), rest.iloc[:, 1:]
-    if features.dtype.kind not in "iuf" and features.inferred_type != "string":
-        features = features.map(as_text)
+        if first.dtype.kind == "O" or numeric_ids:
+            ids = first.to_numpy(dtype=object if first.hasnans else None)
+            features, rest = pd.Index(ids, name=first.name), rest.iloc[:, 1:]
+    features = as_ids(features)
     return features, rest.reset_index(drop=True) if rest.shape[1] else None
 
 
@@ -218,7 +236,8 @@ def _numbers(frame: pd.DataFrame, features: pd.Index) -> Floats:
         return frame.to_numpy(dtype=float)
     values = np.empty(frame.shape, order="F")
     for position, (name, cells) in enumerate(frame.items()):
-        numbers = pd.to_numeric(cells.astype(object), errors="coerce")
+        is_numeric = cells.dtype.kind in "iuf"
+        numbers = cells if is_numeric else pd.to_numeric(cells.astype(object), errors="coerce")
         if (bad := np.flatnonzero(numbers.isna().to_numpy() & cells.notna().to_numpy())).size:
             raise InputError(
                 f"Sample {as_text(name)!r} holds {cells.iloc[bad[0]]!r} in the row of "

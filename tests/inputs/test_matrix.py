@@ -136,6 +136,25 @@ def test_names_that_r_made_alike_are_refused():
         fit_of(matrix, sheet)
 
 
+@pytest.mark.filterwarnings("error::pylimmatrend.Notice")
+@pytest.mark.parametrize("container", [polars_of, pd.DataFrame])
+def test_whole_numbers_in_the_first_column_are_the_ids(container):
+    ids = np.arange(len(MATRIX))[::-1] + 1000
+    matrix = container(MATRIX.set_axis(ids).reset_index(names="entrez"))
+    for fit in (fit_of(matrix, SHUFFLED), lt.lm_fit(matrix, DESIGN.to_numpy())):
+        assert list(fit.features) == list(ids)
+        assert_allclose(fit.sigma, fit_of(MATRIX, SHEET).sigma)
+
+
+def test_polars_annotations_come_back_as_they_were():
+    rows = len(MATRIX)
+    extra = pl.DataFrame(
+        {"long": [None] + [2**60 + 1] * (rows - 1), "pair": [{"a": 1, "b": 2}] * rows}
+    )
+    result = lt.ebayes(fit_of(polars_of(MATRIX.reset_index()).hstack(extra), SHEET))
+    assert result.top_table(sort_by=None, as_polars=True).select(extra.columns).equals(extra)
+
+
 def test_other_columns_are_carried_to_the_table_with_a_notice():
     matrix = MATRIX.assign(symbol=MATRIX.index.str.upper(), peptides=3, status="reviewed")
     with pytest.warns(lt.Notice, match="not fitted as samples: 'peptides'"):
