@@ -35,4 +35,4 @@ from .priors.t_test import TTest as TTest
 from .results.comparison import Comparison as Comparison
 from .results.fit import LinearFit as LinearFit
 from .results.result import Result as Result
-from .simulate.calibration import calibrate as calibrate
+from .simulate._calibration import calibrate as calibrate

@@ -4,7 +4,9 @@ import os
 import re
 import subprocess
 import sys
+from importlib import import_module
 from pathlib import Path
+from pkgutil import iter_modules
 
 import pytest
 
@@ -73,6 +75,13 @@ def test_every_link_leads_somewhere(page):
             headings = re.findall(r"^#+ (.*)", linked.read_text(encoding="utf-8"), re.MULTILINE)
             slugs = [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
             assert anchor in slugs, f"{target}#{anchor}"
+
+
+@pytest.mark.parametrize("name", ["plot", "r", "report", "simulate"])
+def test_a_submodule_shows_only_its_public_names(name):
+    package = import_module(f"pylimmatrend.{name}")
+    files = [each.name for each in iter_modules(package.__path__)]
+    assert {each for each in [*dir(package), *files] if each[0] != "_"} == set(package.__all__)
 
 
 def test_the_api_reference_names_everything_public():

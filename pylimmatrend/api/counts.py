@@ -41,7 +41,7 @@ def log_cpm(
         raise InputError(f"prior_count must be a positive number: got {prior_count!r}.")
     matrix, design_matrix = counts_and_design(counts, design, samples, layer, keep_summary_rows)
     if engine == "r":
-        from pylimmatrend.r.edger import normalize_with_edger
+        from pylimmatrend.r._edger import normalize_with_edger
 
         normalized = normalize_with_edger(matrix.values, design_matrix, prior_count)
     else:

@@ -48,7 +48,7 @@ def ebayes(
 
 
 def _manorm2(fit: Any, covariate: Any, prior: Prior | None) -> Result:
-    from pylimmatrend.r.chip_seq import manorm2_of_fit
+    from pylimmatrend.r._manorm2 import manorm2_of_fit
 
     if covariate is not None or prior is not None:
         raise InputError(

@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING
 
 from pylimmatrend import simulate
 from pylimmatrend.errors import InputError
-from pylimmatrend.simulate.laws import VarianceLaw
-from pylimmatrend.simulate.methods import DEFAULT_METHODS
-from pylimmatrend.simulate.setting import TRENDS
+from pylimmatrend.simulate._laws import VarianceLaw
+from pylimmatrend.simulate._methods import DEFAULT_METHODS
+from pylimmatrend.simulate._setting import TRENDS
 
 if TYPE_CHECKING:
     import pandas as pd

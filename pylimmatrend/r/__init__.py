@@ -1,10 +1,11 @@
 """Baselines and preprocessing that R computes. R starts on the first call that needs it."""
 
 from pylimmatrend import rbridge as _rbridge
-from pylimmatrend.r.chip_seq import ma_normalize, manorm2
-from pylimmatrend.r.edger import calc_norm_factors, filter_by_expr, voom
-from pylimmatrend.r.moderation import limma, lm_fit, trend
-from pylimmatrend.r.objects import to_marraylm
+from pylimmatrend.r._edger import calc_norm_factors, filter_by_expr, voom
+from pylimmatrend.r._limma import limma, lm_fit, trend
+from pylimmatrend.r._ma_normalization import ma_normalize
+from pylimmatrend.r._manorm2 import manorm2
+from pylimmatrend.r._marraylm import to_marraylm
 
 __all__ = [
     "calc_norm_factors",

@@ -1,4 +1,4 @@
-# The message that crosses to Python and back; pylimmatrend/cli/shim_message.py has its layout.
+# The message that crosses to Python and back; pylimmatrend/cli/shim/message.py has its layout.
 # Only bytes cross, because reticulate's converters differ between its versions.
 
 PROTOCOL <- 1L

@@ -7,8 +7,8 @@ from scipy import stats
 
 import pylimmatrend as lt
 from pylimmatrend import rbridge
-from pylimmatrend.r import chip_seq
-from pylimmatrend.r.manorm2_model import moderate_with_locfit
+from pylimmatrend.r import _manorm2
+from pylimmatrend.r._manorm2_model import moderate_with_locfit
 from tests.requirements import require_r
 from tests.shared_files import load, paper_fit, shared_path
 
@@ -54,7 +54,7 @@ def test_the_package_is_preferred_where_it_is_installed(y, monkeypatch):
     asked = []
     monkeypatch.setattr(rbridge, "versions", lambda *names: dict.fromkeys(["R", *names], "1.0"))
     monkeypatch.setattr(
-        chip_seq,
+        _manorm2,
         "moderate_with_package",
         lambda a, b: asked.append(a) or moderate_with_locfit(a, b),
     )

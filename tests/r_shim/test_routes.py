@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import pylimmatrend as lt
 from pylimmatrend.cli.shim import answer
-from pylimmatrend.cli.shim_message import Message, decode, encode
+from pylimmatrend.cli.shim.message import Message, decode, encode
 from tests.shared_files import paper_fit, shared_path
 
 ROUTES = ["reticulate", "subprocess"]

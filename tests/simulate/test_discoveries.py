@@ -11,12 +11,12 @@ from pylimmatrend.priors.names import FAMILIES
 from pylimmatrend.pvalues.adjustment import benjamini_hochberg
 from pylimmatrend.pvalues.rowwise import log_p_values
 from pylimmatrend.simulate import InvChi2, PointMasses, Setting
-from pylimmatrend.simulate.dataset import simulated
-from pylimmatrend.simulate.discoveries import Discoverer
-from pylimmatrend.simulate.methods import configured
-from pylimmatrend.simulate.oracles import ORACLES
-from pylimmatrend.simulate.replicate import prior_of, summaries
-from pylimmatrend.simulate.scores import averaged, score
+from pylimmatrend.simulate._dataset import simulated
+from pylimmatrend.simulate._discoveries import Discoverer
+from pylimmatrend.simulate._methods import configured
+from pylimmatrend.simulate._oracles import ORACLES
+from pylimmatrend.simulate._replicate import prior_of, summaries
+from pylimmatrend.simulate._scores import averaged, score
 
 SMALL = Setting("small", prior=InvChi2(4, outliers=0.02), rows=800)
 

@@ -8,7 +8,7 @@ from scipy import special, stats
 from pylimmatrend import simulate
 from pylimmatrend.errors import InputError
 from pylimmatrend.simulate import InvChi2, LogNormal, PointMasses, Setting
-from pylimmatrend.simulate.catalog import STRESS_LAWS
+from pylimmatrend.simulate._catalog import STRESS_LAWS
 
 
 def standardized_errors(setting):

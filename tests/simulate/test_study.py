@@ -13,8 +13,8 @@ import pylimmatrend as lt
 from pylimmatrend import simulate
 from pylimmatrend.errors import InputError, Notice, PyLimmaTrendWarning
 from pylimmatrend.priors.joint.nonparametric import JointNPMLE
-from pylimmatrend.simulate.methods import configured
-from pylimmatrend.simulate.workers import run_tasks
+from pylimmatrend.simulate._methods import configured
+from pylimmatrend.simulate._workers import run_tasks
 from tests.requirements import require_r
 
 SMALL = simulate.Setting("small", rows=500, trend=lambda mean: np.exp(-mean / 10))

@@ -1,4 +1,4 @@
-"""The MAnorm2 baseline: its two-group test, and the normalisation that goes before it."""
+"""The MAnorm2 baseline: its two-group test, as a `Result`."""
 
 from __future__ import annotations
 
@@ -12,18 +12,14 @@ from pylimmatrend import rbridge
 from pylimmatrend.arrays import Bools
 from pylimmatrend.diagnostics.checks import checked_result
 from pylimmatrend.errors import InputError, counted, listed, recorded_warnings, warn
-from pylimmatrend.inputs.count_table import as_table, check_counts
 from pylimmatrend.inputs.data_fit import fit_checked
 from pylimmatrend.inputs.groups import matrix_and_groups
 from pylimmatrend.inputs.guards import checked_values, warn_of_ids
 from pylimmatrend.priors.base import ExternalMethod, FixedPosterior
 from pylimmatrend.priors.names import MANORM2
-from pylimmatrend.r.ma_normalization import hierarchical_ma
-from pylimmatrend.r.manorm2_model import moderate_with_locfit, moderate_with_package
+from pylimmatrend.r._manorm2_model import moderate_with_locfit, moderate_with_package
 from pylimmatrend.results.fit import Design, LinearFit
 from pylimmatrend.results.result import Result
-
-_SEX_CHROMOSOMES = ("chrx", "chry", "x", "y")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -136,41 +132,3 @@ def _warn_of_design(fit: LinearFit, size: int, other_size: int) -> None:
             "is not orthogonal to the difference between them, and it can exceed the FDR. "
             "reg_npmle and reg_invchi2 use the average intensity, which is orthogonal."
         )
-
-
-def ma_normalize(
-    counts: Any,
-    occupancy: Any,
-    groups: Any,
-    *,
-    samples: Any = None,
-    chromosomes: Any = None,
-    as_polars: bool = False,
-) -> Any:
-    """MAnorm2's hierarchical MA normalisation of ChIP-seq bins, to log2 signals. Needs no R.
-
-    Args:
-        counts: read counts, bins × samples.
-        occupancy: 1 where a sample has a peak and 0 elsewhere, in the order of `counts`.
-        groups: each sample's group, or the name of a column of `samples`.
-        samples: a sample sheet, as for `lm_fit`.
-        chromosomes: each bin's chromosome. If given, X and Y do not set the scale between groups.
-        as_polars: give a polars frame, whose first column holds the ids.
-    """
-    matrix, labels = matrix_and_groups(counts, groups, samples, counts=True)
-    check_counts(matrix)
-    flags = occupancy.to_numpy() if hasattr(occupancy, "to_numpy") else np.asarray(occupancy)
-    if flags.shape != matrix.values.shape or not np.isin(flags, (0, 1)).all():
-        rows, columns = matrix.values.shape
-        raise InputError(
-            f"The occupancy must hold a 0 or 1 for each of the {rows:,} × {columns} counts, in "
-            f"their order, and nothing else. Its shape is {flags.shape}."
-        )
-    autosomal = np.ones(len(flags), dtype=bool)
-    if chromosomes is not None:
-        names = np.asarray(chromosomes, dtype=str)
-        if names.shape != autosomal.shape:
-            raise InputError(f"`chromosomes` needs one name for each of the {len(flags):,} bins.")
-        autosomal = ~np.isin(np.char.lower(names), _SEX_CHROMOSOMES)
-    signal = hierarchical_ma(matrix.values, flags == 1, labels.codes.astype(np.intp), autosomal)
-    return as_table(matrix, signal, as_polars)

@@ -10,8 +10,8 @@ from itertools import product
 from typing import Any
 
 from pylimmatrend.errors import InputError, closest
-from pylimmatrend.simulate.laws import InvChi2, LogNormal, PointMasses
-from pylimmatrend.simulate.setting import Setting
+from pylimmatrend.simulate._laws import InvChi2, LogNormal, PointMasses
+from pylimmatrend.simulate._setting import Setting
 
 _TWO_POINT = PointMasses((1.0, 10.0))
 _PAPER_LAWS = {"dirac": PointMasses(), "invchi2": InvChi2(10), "twopoint": _TWO_POINT}

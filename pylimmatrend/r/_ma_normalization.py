@@ -1,12 +1,56 @@
-"""MAnorm2's hierarchical MA normalisation (Tu et al. 2021), on arrays. It needs no R."""
+"""MAnorm2's hierarchical MA normalisation (Tu et al. 2021). It needs no R."""
+
+from typing import Any
 
 import numpy as np
 
 from pylimmatrend.arrays import Bools, Floats, Indices
 from pylimmatrend.errors import InputError
+from pylimmatrend.inputs.count_table import as_table, check_counts
+from pylimmatrend.inputs.groups import matrix_and_groups
+
+_SEX_CHROMOSOMES = ("chrx", "chry", "x", "y")
 
 
-def hierarchical_ma(counts: Floats, occupied: Bools, group: Indices, autosomal: Bools) -> Floats:
+def ma_normalize(
+    counts: Any,
+    occupancy: Any,
+    groups: Any,
+    *,
+    samples: Any = None,
+    chromosomes: Any = None,
+    as_polars: bool = False,
+) -> Any:
+    """MAnorm2's hierarchical MA normalisation of ChIP-seq bins, to log2 signals. Needs no R.
+
+    Args:
+        counts: read counts, bins × samples.
+        occupancy: 1 where a sample has a peak and 0 elsewhere, in the order of `counts`.
+        groups: each sample's group, or the name of a column of `samples`.
+        samples: a sample sheet, as for `lm_fit`.
+        chromosomes: each bin's chromosome. If given, X and Y do not set the scale between groups.
+        as_polars: give a polars frame, whose first column holds the ids.
+    """
+    matrix, labels = matrix_and_groups(counts, groups, samples, counts=True)
+    check_counts(matrix)
+    flags = occupancy.to_numpy() if hasattr(occupancy, "to_numpy") else np.asarray(occupancy)
+    if flags.shape != matrix.values.shape or not np.isin(flags, (0, 1)).all():
+        rows, columns = matrix.values.shape
+        raise InputError(
+            f"The occupancy must hold a 0 or 1 for each of the {rows:,} × {columns} counts, in "
+            f"their order, and nothing else. Its shape is {flags.shape}."
+        )
+    autosomal = np.ones(len(flags), dtype=bool)
+    if chromosomes is not None:
+        names = np.asarray(chromosomes, dtype=str)
+        if names.shape != autosomal.shape:
+            raise InputError(f"`chromosomes` needs one name for each of the {len(flags):,} bins.")
+        autosomal = ~np.isin(np.char.lower(names), _SEX_CHROMOSOMES)
+    signal = _hierarchical_ma(matrix.values, flags == 1, labels.codes.astype(np.intp), autosomal)
+    return as_table(matrix, signal, as_polars)
+
+
+def _hierarchical_ma(counts: Floats, occupied: Bools, group: Indices, autosomal: Bools) -> Floats:
     """Log2 signals, put on one scale within each group and then between the groups.
 
     `group` numbers each column's group from 0. Only `autosomal` rows set the scale between groups.

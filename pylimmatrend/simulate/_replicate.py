@@ -12,12 +12,12 @@ from pylimmatrend.errors import PyLimmaTrendError, recorded_warnings
 from pylimmatrend.linear.least_squares import least_squares
 from pylimmatrend.priors.base import Prior, PriorFamily
 from pylimmatrend.priors.names import MANORM2
-from pylimmatrend.simulate.dataset import Simulated, errors, generator, simulated
-from pylimmatrend.simulate.discoveries import Discoverer
-from pylimmatrend.simulate.methods import Method, fitted
-from pylimmatrend.simulate.oracles import ORACLES
-from pylimmatrend.simulate.scores import Score, score
-from pylimmatrend.simulate.setting import Setting
+from pylimmatrend.simulate._dataset import Simulated, errors, generator, simulated
+from pylimmatrend.simulate._discoveries import Discoverer
+from pylimmatrend.simulate._methods import Method, fitted
+from pylimmatrend.simulate._oracles import ORACLES
+from pylimmatrend.simulate._scores import Score, score
+from pylimmatrend.simulate._setting import Setting
 from pylimmatrend.variances import Variances
 
 

@@ -24,11 +24,11 @@ from pylimmatrend.results.arguments import check_fraction, contrast_position
 from pylimmatrend.results.fit import LinearFit
 from pylimmatrend.results.result import Result
 from pylimmatrend.runtime import one_blas_thread
-from pylimmatrend.simulate.checks import check_plan, check_positive
-from pylimmatrend.simulate.experiment import Cell, Experiment
-from pylimmatrend.simulate.methods import DEFAULT_METHODS, Methods, fitted, labelled
-from pylimmatrend.simulate.scores import Score, averaged, relay_warnings
-from pylimmatrend.simulate.workers import check_workers, run_tasks
+from pylimmatrend.simulate._checks import check_plan, check_positive
+from pylimmatrend.simulate._experiment import Cell, Experiment
+from pylimmatrend.simulate._methods import DEFAULT_METHODS, Methods, fitted, labelled
+from pylimmatrend.simulate._scores import Score, averaged, relay_warnings
+from pylimmatrend.simulate._workers import check_workers, run_tasks
 from pylimmatrend.variances import Variances
 
 

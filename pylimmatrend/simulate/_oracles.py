@@ -11,7 +11,7 @@ from pylimmatrend.arrays import Floats, Rows
 from pylimmatrend.errors import InputError
 from pylimmatrend.posterior import Mixture
 from pylimmatrend.priors.base import Prior, PriorFamily, column
-from pylimmatrend.simulate.dataset import Simulated
+from pylimmatrend.simulate._dataset import Simulated
 from pylimmatrend.variances import Variances
 
 _LOG_CELL = 0.02

@@ -4,22 +4,19 @@ R calls `answer` through reticulate, or runs `python -m pylimmatrend.cli.shim RE
 Nothing on this path may import rpy2: inside reticulate, that aborts R.
 """
 
-import sys
 import traceback
 import warnings
-from collections.abc import Sequence
-from pathlib import Path
 from types import ModuleType
 
-from pylimmatrend.cli.shim_message import Message, decode, encode
+from pylimmatrend.cli.shim.message import Message, decode, encode
 from pylimmatrend.errors import InputError, Notice, PyLimmaTrendWarning
 
 
 def load_libraries() -> ModuleType:
     """Import the commands. R calls this to learn whether they can run inside its process."""
-    from pylimmatrend.cli import shim_commands
+    from pylimmatrend.cli.shim import commands
 
-    return shim_commands
+    return commands
 
 
 def answer(request: bytes | bytearray) -> bytearray:
@@ -41,17 +38,3 @@ def answer(request: bytes | bytearray) -> bytearray:
 
 def _failure(kind: str, text: str) -> Message:
     return Message({"error": {"kind": kind, "message": text}})
-
-
-def main(argv: Sequence[str]) -> int:
-    """Answer the request in one file, in another."""
-    if len(argv) != 2:
-        print("The R package pylimmatrend runs this, on two files: REQUEST REPLY.", file=sys.stderr)
-        return 2
-    request, reply = map(Path, argv)
-    reply.write_bytes(answer(request.read_bytes()))
-    return 0
-
-
-if __name__ == "__main__":
-    raise SystemExit(main(sys.argv[1:]))

@@ -12,9 +12,9 @@ import pandas as pd
 
 from pylimmatrend._version import __version__
 from pylimmatrend.api.linear import contrasts_fit
-from pylimmatrend.cli.shim_analysis import linear_fit, tested
-from pylimmatrend.cli.shim_message import Message
-from pylimmatrend.cli.shim_posterior import joint_test_arrays
+from pylimmatrend.cli.shim.analysis import linear_fit, tested
+from pylimmatrend.cli.shim.message import Message
+from pylimmatrend.cli.shim.posterior import joint_test_arrays
 from pylimmatrend.errors import Notice, recorded_warnings, warn
 from pylimmatrend.results.limma_fields import ebayes_fields, fit_fields
 from pylimmatrend.results.result import Result

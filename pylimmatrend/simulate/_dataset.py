@@ -12,9 +12,9 @@ from scipy import special
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError
 from pylimmatrend.priors.base import check_count
-from pylimmatrend.simulate.catalog import settings
-from pylimmatrend.simulate.checks import check_seed
-from pylimmatrend.simulate.setting import Setting
+from pylimmatrend.simulate._catalog import settings
+from pylimmatrend.simulate._checks import check_seed
+from pylimmatrend.simulate._setting import Setting
 
 if TYPE_CHECKING:
     import pandas as pd

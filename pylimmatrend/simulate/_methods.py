@@ -11,8 +11,8 @@ from pylimmatrend.errors import InputError, closest, warn
 from pylimmatrend.priors.base import Prior, PriorFamily
 from pylimmatrend.priors.fitting import fit_prior
 from pylimmatrend.priors.names import ALIASES, FAMILIES, MANORM2, family_of
-from pylimmatrend.simulate.oracles import ORACLES
-from pylimmatrend.simulate.setting import Setting
+from pylimmatrend.simulate._oracles import ORACLES
+from pylimmatrend.simulate._setting import Setting
 from pylimmatrend.variances import Variances
 
 Method = PriorFamily | str

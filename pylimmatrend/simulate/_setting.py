@@ -11,8 +11,8 @@ from scipy import special
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError, closest, listed
 from pylimmatrend.priors.base import check_count
-from pylimmatrend.simulate.checks import check_number, check_positive, check_share
-from pylimmatrend.simulate.laws import InvChi2, VarianceLaw
+from pylimmatrend.simulate._checks import check_number, check_positive, check_share
+from pylimmatrend.simulate._laws import InvChi2, VarianceLaw
 
 TRENDS: dict[str, Callable[[Floats], Floats]] = {
     "flat": np.ones_like,

@@ -17,9 +17,9 @@ from typing import Any
 import numpy as np
 
 from pylimmatrend.errors import InputError
-from pylimmatrend.simulate.methods import Method
-from pylimmatrend.simulate.scores import Score
-from pylimmatrend.simulate.setting import Setting
+from pylimmatrend.simulate._methods import Method
+from pylimmatrend.simulate._scores import Score
+from pylimmatrend.simulate._setting import Setting
 
 FORMAT, VERSION = "pylimmatrend-simulation", 1
 _CURE = "Name another checkpoint, or delete this one to start again."

@@ -9,10 +9,10 @@ from concurrent.futures import Executor
 from typing import TYPE_CHECKING
 
 from pylimmatrend.errors import InputError, Notice, listed, warn
-from pylimmatrend.simulate import catalog
-from pylimmatrend.simulate.checkpoint import Checkpoint
-from pylimmatrend.simulate.checks import check_plan
-from pylimmatrend.simulate.methods import (
+from pylimmatrend.simulate import _catalog
+from pylimmatrend.simulate._checkpoint import Checkpoint
+from pylimmatrend.simulate._checks import check_plan
+from pylimmatrend.simulate._methods import (
     DEFAULT_METHODS,
     Method,
     Methods,
@@ -21,10 +21,10 @@ from pylimmatrend.simulate.methods import (
     labelled,
     obstacle,
 )
-from pylimmatrend.simulate.replicate import Replicate
-from pylimmatrend.simulate.scores import Score, averaged, relay_warnings
-from pylimmatrend.simulate.setting import Setting
-from pylimmatrend.simulate.workers import check_workers, run_tasks
+from pylimmatrend.simulate._replicate import Replicate
+from pylimmatrend.simulate._scores import Score, averaged, relay_warnings
+from pylimmatrend.simulate._setting import Setting
+from pylimmatrend.simulate._workers import check_workers, run_tasks
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -67,7 +67,7 @@ def run(
     """
     check_plan(replicates, draws, alpha, seed)
     check_workers(workers, executor)
-    plan = _plan(catalog.settings(settings), labelled(methods), draws)
+    plan = _plan(_catalog.settings(settings), labelled(methods), draws)
     store = Checkpoint(checkpoint, seed, alpha, draws)
     store.declare(plan)
 

@@ -10,10 +10,10 @@ import numpy as np
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import recorded_warnings
 from pylimmatrend.priors.base import Prior, PriorFamily
-from pylimmatrend.simulate.dataset import effect_count, generator
-from pylimmatrend.simulate.discoveries import Discoverer
-from pylimmatrend.simulate.methods import fitted
-from pylimmatrend.simulate.scores import Score, score
+from pylimmatrend.simulate._dataset import effect_count, generator
+from pylimmatrend.simulate._discoveries import Discoverer
+from pylimmatrend.simulate._methods import fitted
+from pylimmatrend.simulate._scores import Score, score
 from pylimmatrend.variances import Variances
 
 _ROWS_AT_ONCE = 4096

@@ -10,7 +10,7 @@ import pandas as pd
 
 from pylimmatrend.api.ebayes import ebayes
 from pylimmatrend.api.linear import contrasts_fit, lm_fit
-from pylimmatrend.cli.shim_message import Message
+from pylimmatrend.cli.shim.message import Message
 from pylimmatrend.errors import InputError, Notice, counted, recorded_warnings, warn
 from pylimmatrend.inputs.limma_fit import fit_from_fields
 from pylimmatrend.priors.names import MANORM2, family_of
