@@ -10,7 +10,8 @@ import pandas as pd
 
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError, closest, listed
-from pylimmatrend.inputs.frames import has_labels
+from pylimmatrend.inputs.feature_ids import feature_rows, with_ids_as_index
+from pylimmatrend.inputs.frames import as_pandas, as_series
 from pylimmatrend.inputs.matrix import dense_floats
 from pylimmatrend.results.fit import LinearFit
 from pylimmatrend.variances import Variances
@@ -38,7 +39,7 @@ def covariate_values(fit: LinearFit, covariate: Any) -> Floats:
     """One float a feature, from an annotation column's name, a series or an array."""
     if isinstance(covariate, str):
         covariate = _annotation(fit, covariate)
-    elif isinstance(covariate, pd.Series):
+    else:
         covariate = _aligned(covariate, fit.features)
     if isinstance(covariate, pd.Series):
         covariate = covariate.astype(object).where(covariate.notna(), np.nan).to_numpy()
@@ -65,12 +66,12 @@ def _annotation(fit: LinearFit, name: str) -> pd.Series:
     return fit.annotations.iloc[:, columns.index(name)]
 
 
-def _aligned(series: pd.Series, features: pd.Index) -> pd.Series:
-    if not (has_labels(series.index) and has_labels(features)) or series.index.equals(features):
-        return series
-    if not series.index.is_unique or not features.isin(series.index).any():
-        raise InputError(
-            "The covariate's index cannot be matched to the features: its ids differ, or repeat. "
-            "Index it by the same ids, or pass an array in the matrix's order."
-        )
-    return series.reindex(features)
+def _aligned(covariate: Any, features: pd.Index) -> Any:
+    """A labelled covariate, put in the features' order."""
+    series = as_series(covariate)
+    if series is None and (frame := as_pandas(covariate)) is not None:
+        series = as_series(with_ids_as_index(frame, 1))
+    if series is None:
+        return covariate
+    rows = feature_rows(series.index, features, "The covariate's index", partial=True)
+    return series if rows is None else series.reset_index(drop=True).reindex(rows)

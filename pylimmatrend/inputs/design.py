@@ -12,7 +12,6 @@ from pylimmatrend.inputs.formula import INTERCEPT, design_from_formula
 from pylimmatrend.inputs.frames import as_pandas, as_text, has_labels
 from pylimmatrend.inputs.matrix import (
     Matrix,
-    as_sheet,
     check_sample_count,
     dense_floats,
     labelled_matrix,
@@ -46,8 +45,12 @@ def matrix_and_design(
         names = [as_text(name) for name in matrix.samples]
         if (named and has_labels(matrix.samples)) or _is_reordered(frame.index, matrix.samples):
             frame = frame.iloc[match_samples(names, list(frame.index))]
-        elif matrix.sheet is not None and samples is not None:
-            _check_one_order(as_sheet(samples), matrix.sheet)
+        elif matrix.sheet_rows is not None and samples is not None:
+            raise InputError(
+                "The sheet's samples are in another order than the matrix's columns, and the "
+                "design has no sample names, so its order is ambiguous. Index the design by "
+                "sample, or use a formula."
+            )
         built = Design(frame.set_axis(matrix.samples), None, None if named else matrix.sheet)
     check_design(built.matrix)
     return matrix, built
@@ -56,16 +59,6 @@ def matrix_and_design(
 def _is_reordered(index: pd.Index, samples: pd.Index) -> bool:
     """Whether a whole-number index holds just the samples' numbers."""
     return has_labels(index) and has_labels(samples) and count_matches(index, samples) == len(index)
-
-
-def _check_one_order(given: pd.DataFrame, sheet: pd.DataFrame) -> None:
-    """Refuse an unlabelled design when the sheet and the matrix disagree on the order."""
-    if not given.reset_index(drop=True).equals(sheet.reset_index(drop=True)):
-        raise InputError(
-            "The sheet's samples are in another order than the matrix's columns, and the design "
-            "has no sample names, so its order is ambiguous. Index the design by sample, or use "
-            "a formula."
-        )
 
 
 def _design_frame(design: Any) -> pd.DataFrame:

@@ -30,6 +30,18 @@ def as_pandas(value: Any) -> pd.DataFrame | None:
     return None
 
 
+def as_series(value: Any) -> pd.Series | None:
+    """A series, a frame of one column, or `{label: number}`, as a pandas series; else None."""
+    if isinstance(value, pd.Series):
+        return value
+    if isinstance(value, Mapping) and all(map(pd.api.types.is_scalar, value.values())):
+        return pd.Series(dict(value))
+    if comes_from(value, "polars") and hasattr(value, "to_frame"):
+        value = value.to_frame()
+    frame = as_pandas(value)
+    return frame.iloc[:, 0] if frame is not None and frame.shape[1] == 1 else None
+
+
 def _from_polars(column: Any) -> Any:
     """Column by column, since polars' own conversion needs pyarrow."""
     kind = column.dtype

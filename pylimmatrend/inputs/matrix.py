@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pylimmatrend.arrays import Floats
+from pylimmatrend.arrays import Floats, Indices
 from pylimmatrend.errors import InputError, Notice, closest, counted, listed, warn
 from pylimmatrend.inputs.frames import (
     as_ids,
@@ -33,6 +33,7 @@ class Matrix:
         sheet: one row for each sample, in the same order.
         annotations: the columns that are not samples.
         transposed: whether the input had its samples in rows.
+        sheet_rows: where each sample stood in the sheet as given, if that had another order.
     """
 
     values: Floats
@@ -41,6 +42,7 @@ class Matrix:
     sheet: pd.DataFrame | None = None
     annotations: pd.DataFrame | None = None
     transposed: bool = False
+    sheet_rows: Indices | None = None
 
 
 def labelled_matrix(
@@ -145,11 +147,11 @@ def _from_frame(
             return replace(_from_frame(turned, sheet), transposed=True)
 
     numeric = [j for j, dtype in enumerate(frame.dtypes) if dtype.kind in "iuf"]
-    named = has_labels(frame.columns)
+    named, rows = has_labels(frame.columns), None
     if sheet is not None and (matched == len(sheet) or (named and has_names(sheet))):
         check_size(len(frame), len(frame.columns))
         matches = match_sheet(sheet, list(frame.columns))
-        sheet, positions = sheet.iloc[np.argsort(matches)], sorted(matches)
+        (sheet, rows), positions = _in_order(sheet, matches), sorted(matches)
     else:
         positions = numeric
         if len(numeric) - 1 == expected and _starts_with_numeric_ids(frame):
@@ -172,7 +174,14 @@ def _from_frame(
     _tell_of_spare_numbers(frame, sorted(set(numeric[numeric_ids:]) - set(positions)))
     features, annotations = _ids_and_annotations(rest, numeric_ids)
     chosen = frame if len(positions) == frame.shape[1] else frame.iloc[:, positions]
-    return Matrix(_numbers(chosen, features), features, chosen.columns, sheet, annotations)
+    values = _numbers(chosen, features)
+    return Matrix(values, features, chosen.columns, sheet, annotations, sheet_rows=rows)
+
+
+def _in_order(sheet: pd.DataFrame, matches: list[int]) -> tuple[pd.DataFrame, Indices | None]:
+    """The sheet in the matrix's order, and its rows' former places if they moved."""
+    rows = np.argsort(matches)
+    return sheet.iloc[rows], None if matches == sorted(matches) else rows
 
 
 def _under_one_header(frame: pd.DataFrame, sheet: pd.DataFrame) -> pd.DataFrame:
@@ -266,14 +275,17 @@ def _from_anndata(adata: Any, sheet: pd.DataFrame | None, layer: str | None) -> 
     stored = adata.X if layer is None else adata.layers[layer]
     in_memory = stored.to_memory() if hasattr(stored, "to_memory") else stored[:]
     values, samples = dense_floats(in_memory.T, "The matrix"), adata.obs_names
+    rows = None
     if sheet is not None and has_names(sheet):
         matches = match_sheet(sheet, list(samples))
         if len(matches) < len(samples):
             left_out = listed(samples.delete(matches))
             warn(f"Not in the sheet, so left out of the fit: {left_out}.", Notice)
         kept = sorted(matches)
-        values, samples, sheet = values[:, kept], samples[kept], sheet.iloc[np.argsort(matches)]
+        values, samples, (sheet, rows) = values[:, kept], samples[kept], _in_order(sheet, matches)
     sheet = adata.obs if sheet is None else sheet
     check_sample_count(values.shape, len(sheet), "sheet")
     annotations = adata.var.reset_index(drop=True) if adata.var.shape[1] else None
-    return Matrix(values, adata.var_names, samples, sheet, annotations, transposed=True)
+    return Matrix(
+        values, adata.var_names, samples, sheet, annotations, transposed=True, sheet_rows=rows
+    )

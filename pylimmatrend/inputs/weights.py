@@ -9,9 +9,10 @@ import pandas as pd
 
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError, Notice, counted, warn
-from pylimmatrend.inputs.frames import as_pandas, as_text, has_labels
+from pylimmatrend.inputs.feature_ids import feature_rows, with_ids_as_index
+from pylimmatrend.inputs.frames import as_pandas, as_series, as_text, has_labels
 from pylimmatrend.inputs.matrix import Matrix, dense_floats
-from pylimmatrend.inputs.sample_names import match_samples
+from pylimmatrend.inputs.sample_names import count_matches, match_samples
 
 
 def checked_weights(weights: Any, matrix: Matrix) -> Floats | None:
@@ -20,7 +21,7 @@ def checked_weights(weights: Any, matrix: Matrix) -> Floats | None:
         return None
     rows, samples = matrix.values.shape
     values = dense_floats(_aligned(weights, matrix), "`weights`")
-    if matrix.transposed and values.shape == (samples, rows) and as_pandas(weights) is None:
+    if matrix.transposed and values.shape == (samples, rows) and not _is_table(weights):
         values = values.T
     if values.shape not in ((samples,), (rows, samples)):
         raise InputError(
@@ -40,25 +41,51 @@ def checked_weights(weights: Any, matrix: Matrix) -> Floats | None:
     return values
 
 
+def _is_table(weights: Any) -> bool:
+    return as_series(weights) is None and as_pandas(weights) is not None
+
+
 def _aligned(weights: Any, matrix: Matrix) -> Any:
-    """Labelled weights, put in the matrix's order."""
-    frame = as_pandas(weights)
-    if isinstance(weights, pd.Series):
-        return weights.iloc[_sample_order(weights.index, matrix)].to_numpy(na_value=np.nan)
-    if frame is None:
-        return weights
+    """The weights in the matrix's order."""
+    if (series := as_series(weights)) is not None:
+        return _of_samples(_floats(series), series.index, matrix)
+    if (frame := as_pandas(weights)) is None:
+        return _of_samples(dense_floats(weights, "`weights`"), None, matrix)
     if matrix.transposed and frame.columns.equals(matrix.features):
         frame = frame.T
-    frame = frame.iloc[:, _sample_order(frame.columns, matrix)]
-    index, features = frame.index, matrix.features
-    if has_labels(index) and has_labels(features) and not index.equals(features):
-        if not index.is_unique or not features.isin(index).all():
-            raise InputError(
-                "The rows of `weights` are not the matrix's features. Give them the same ids, "
-                "or pass an array in the matrix's order."
-            )
-        frame = frame.loc[features]
-    return frame.to_numpy(na_value=np.nan)
+    if not count_matches(frame.columns[:1], matrix.samples):
+        frame = with_ids_as_index(frame, len(matrix.samples))
+    values = _floats(frame.iloc[:, _sample_order(frame.columns, matrix)])
+    rows = feature_rows(frame.index, matrix.features, "The index of `weights`", partial=False)
+    return values if rows is None else values[rows]
+
+
+def _floats(labelled: pd.Series | pd.DataFrame) -> Floats:
+    return dense_floats(labelled.to_numpy(na_value=np.nan), "`weights`")
+
+
+def _of_samples(values: Floats, labels: pd.Index | None, matrix: Matrix) -> Floats:
+    """One weight a sample: by the samples' names, or by the sheet that it was taken from."""
+    sheet, moved, samples = matrix.sheet, matrix.sheet_rows, matrix.samples
+    if values.ndim != 1:
+        return values
+    named = labels is not None and has_labels(labels)
+    if labels is not None and named and count_matches(samples, labels) == len(samples):
+        return values[_sample_order(labels, matrix)]
+    if sheet is not None and len(values) == len(sheet):
+        if labels is not None and named and labels.is_unique and sheet.index.isin(labels).all():
+            return values[labels.get_indexer(sheet.index)]
+        if moved is not None and not named:
+            columns = (_floats(cells) for _, cells in sheet.select_dtypes("number").items())
+            if any(np.array_equal(values[moved], each, equal_nan=True) for each in columns):
+                return values[moved]
+            if labels is not None:
+                raise InputError(
+                    "The sheet's samples are in another order than the matrix's columns, and "
+                    "`weights` has no sample names, so its order is ambiguous. Index it by "
+                    "sample, or pass an array in the matrix's order."
+                )
+    return values if labels is None else values[_sample_order(labels, matrix)]
 
 
 def _sample_order(labels: pd.Index, matrix: Matrix) -> list[int] | slice:
