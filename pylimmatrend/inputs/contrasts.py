@@ -22,7 +22,7 @@ from pylimmatrend.results.fit import LinearFit
 def contrast_matrix(fit: LinearFit, contrasts: Any) -> pd.DataFrame:
     """The fit's coefficients × the contrasts."""
     columns = {}
-    for name, spec in _named_specs(contrasts):
+    for name, spec in _named_specs([contrasts] if _lists_levels(fit, contrasts) else contrasts):
         if name in columns:
             raise InputError(f"Two contrasts are named {name!r}. Drop or rename one.")
         columns[name] = vector = _vector(fit, name, spec)
@@ -38,6 +38,15 @@ def contrast_matrix(fit: LinearFit, contrasts: Any) -> pd.DataFrame:
 
 def _compares_levels(spec: object) -> bool:
     return isinstance(spec, tuple | list) and len(spec) == 3 and isinstance(spec[0], str)
+
+
+def _lists_levels(fit: LinearFit, contrasts: Any) -> bool:
+    """Whether a list is PyDESeq2's [factor, level, reference], and not three contrasts."""
+    if not _compares_levels(contrasts) or fit.design is None:
+        return False
+    return contrasts[0] in fit.design.levels and (
+        contrasts[0] not in fit.names or as_text(contrasts[1]) in fit.design.levels[contrasts[0]]
+    )
 
 
 def _named_specs(contrasts: Any) -> list[tuple[str, Any]]:
@@ -109,7 +118,11 @@ def _level_difference(fit: LinearFit, factor: str, level: str, reference: str) -
     factors = list(fit.design.levels)
     factor = factor if factor in factors else unwrapped
     factor = _choose(factor, factors, "The contrast names", "design's factors")
-    rows = fit.design.levels[factor]
+    if not (rows := fit.design.levels[factor]):
+        raise InputError(
+            f"The design transforms {factor!r}, uses it in several ways or fits it as a slope, so "
+            f"it has no levels to compare. Give an expression over {listed(fit.names, 20)}."
+        )
     level, reference = (
         _choose(each, list(rows), "The contrast names", f"levels of {factor!r}")
         for each in (level, reference)

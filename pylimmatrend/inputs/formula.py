@@ -159,11 +159,18 @@ def _columns(coding: Coding, samples: int) -> tuple[list[str], Floats]:
 
 
 def _level_rows(coding: Coding) -> dict[str, dict[str, Floats]]:
-    """For each column's levels, the design row with all other variables at 0 or their baseline."""
-    rows = {}
-    for chosen in {variable: None for term in coding for variable, _ in term}:
+    """For each column's levels, the design row with all other variables at 0 or their baseline.
+
+    A column has no levels here if changing it would change another variable too.
+    """
+    variables = dict.fromkeys(variable for term in coding for variable, _ in term)
+    uses = [name for each in variables for name in (each.column, *each.sources) if name]
+    rows: dict[str, dict[str, Floats]] = {name: {} for name in uses}
+    for chosen in variables:
         values = np.unique(chosen.values)
-        if chosen.column is None or (not chosen.levels and len(values) > _MOST_NUMERIC_LEVELS):
+        if chosen.column is None or uses.count(chosen.column) > 1:
+            continue
+        if not chosen.levels and len(values) > _MOST_NUMERIC_LEVELS:
             continue
         held = [
             [(replace(each, values=values * (each is chosen)), drop) for each, drop in term]

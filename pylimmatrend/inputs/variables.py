@@ -44,13 +44,15 @@ _OPERATORS: dict[type, Callable[..., Floats]] = {
 class Variable:
     """A factor (`values` are positions in `levels`), or a number for each sample.
 
-    `label` is the formula's text; `column` is the sheet's column that a contrast may name.
+    `label` is the formula's text; `column` is the sheet's column that a contrast may name;
+    `sources` are the columns from which it is computed, if it is no column itself.
     """
 
     label: str
     column: str | None
     values: np.ndarray
     levels: tuple[str, ...] | None = None
+    sources: frozenset[str] = frozenset()
 
 
 class Sheet:
@@ -100,6 +102,7 @@ class Sheet:
     def evaluate(self, text: str) -> Variable:
         """`C(column)`, or arithmetic on columns with the listed transforms."""
         quoted: list[str] = []
+        sources: set[str] = set()
 
         def placeholder(match: re.Match[str]) -> str:
             quoted.append(match[1])
@@ -132,6 +135,7 @@ class Sheet:
             heading, values = self.column(name_of(node))
             if values.dtype.kind not in "iufb":
                 raise InputError(f"{text} needs numbers, but {heading!r} holds text. Use it bare.")
+            sources.add(heading)
             return values.to_numpy(dtype=float)
 
         label = re.sub(r" (\^|\*\*) ", "^", text)
@@ -139,7 +143,8 @@ class Sheet:
             case ast.Call(function, [argument], []) if name_of(function) in _AS_FACTOR:
                 return _factor(label, *self.column(name_of(argument)))
         with np.errstate(all="ignore"):
-            return Variable(label, None, self._finite(label, number(tree)))
+            numbers = self._finite(label, number(tree))
+        return Variable(label, None, numbers, sources=frozenset(sources))
 
     def _finite(self, label: str, numbers: Floats) -> Floats:
         if not (finite := np.abs(numbers) < 1e100).all():

@@ -113,3 +113,16 @@ def test_any_text_gives_a_contrast_or_our_error(text):
     except lt.InputError:
         return
     assert np.isfinite(fit.coefficients / fit.stdev_unscaled).all(axis=None)
+
+
+def test_a_bare_list_of_factor_level_and_reference_is_one_contrast():
+    fit = lt.contrasts_fit(FIT, ["group", "C", "B"])
+    assert_allclose(fit.coefficients["C_vs_B"], MEANS["C"] - MEANS["B"])
+    assert len(lt.contrasts_fit(FIT, ["groupB", "groupC", "groupC - groupB"]).names) == 3
+
+
+@pytest.mark.parametrize("design", ["~ dose + I(dose^2)", "~ log2(dose) + group"])
+def test_values_of_a_transformed_column_are_not_compared_by_its_slope_alone(design):
+    fit = lt.lm_fit(MATRIX, design, samples=SHEET.assign(dose=np.arange(1, 13) / 2))
+    with pytest.raises(lt.InputError, match="no levels to compare"):
+        lt.contrasts_fit(fit, ("dose", 4, 1))
