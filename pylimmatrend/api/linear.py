@@ -7,7 +7,7 @@ from os import PathLike
 from typing import Any
 
 from pylimmatrend.errors import InputError, recorded_warnings
-from pylimmatrend.inputs.contrasts import contrast_matrix
+from pylimmatrend.inputs.contrasts import check_estimable, contrast_matrix
 from pylimmatrend.inputs.data_fit import fit_from_data
 from pylimmatrend.inputs.limma_data import from_r, kind_of
 from pylimmatrend.inputs.limma_fit import fit_from_fields, has_fit_fields, warn_if_approximate
@@ -57,10 +57,12 @@ def contrasts_fit(fit: Any, contrasts: Any) -> LinearFit:
     with recorded_warnings() as said:
         matrix = contrast_matrix(fit, contrasts)
         warn_if_approximate(fit, matrix)
+    effects = fit.effects.combined(matrix.to_numpy())
+    check_estimable(matrix, effects)
     return replace(
         fit,
         names=tuple(matrix.columns),
-        effects=fit.effects.combined(matrix.to_numpy()),
+        effects=effects,
         contrasts=matrix if fit.contrasts is None else fit.contrasts @ matrix,
         warnings=(*fit.warnings, *said),
     )

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pylimmatrend.arrays import Floats
+from pylimmatrend.effects import Effects
 from pylimmatrend.errors import InputError, closest, listed, warn
 from pylimmatrend.inputs.contrast_expression import parse_contrast
 from pylimmatrend.inputs.frames import as_text, has_labels
@@ -34,6 +35,19 @@ def contrast_matrix(fit: LinearFit, contrasts: Any) -> pd.DataFrame:
     if not columns:
         raise InputError("No contrast was given. Pass {name: (factor, level, reference)}.")
     return pd.DataFrame(columns, index=list(fit.names))
+
+
+def check_estimable(contrasts: pd.DataFrame, effects: Effects) -> None:
+    """Refuse a contrast that no row can estimate."""
+    if effects.blind_spots is None:
+        return
+    if (lost := np.isnan(effects.estimates).all(axis=0)).any():
+        used = contrasts.index[contrasts.to_numpy()[:, lost].any(axis=1)]
+        raise InputError(
+            f"No row can estimate {listed(contrasts.columns[lost])}, from the coefficients "
+            f"{listed(used)}: the samples that it needs have no values or no weight, or the "
+            "design is confounded. Check those samples, or drop the contrast."
+        )
 
 
 def _compares_levels(spec: object) -> bool:

@@ -8,7 +8,12 @@ from typing import Any
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import recorded_warnings
 from pylimmatrend.inputs.design import matrix_and_design
-from pylimmatrend.inputs.guards import checked_values, log2_values, warn_of_ids
+from pylimmatrend.inputs.guards import (
+    checked_values,
+    log2_values,
+    warn_of_empty_samples,
+    warn_of_ids,
+)
 from pylimmatrend.inputs.limma_data import own_weights, r_inputs
 from pylimmatrend.inputs.matrix import Matrix
 from pylimmatrend.inputs.weights import checked_weights
@@ -26,6 +31,7 @@ def fit_from_data(
         values = checked_values(log2_values(matrix.values) if log2 else matrix.values)
         matrix = replace(matrix, values=values)
         weights = checked_weights(own_weights(y) if weights is None else weights, matrix)
+        warn_of_empty_samples(values, matrix.samples)
         warn_of_ids(matrix.features)
     return fit_checked(matrix, checked_design, weights, tuple(said))
 

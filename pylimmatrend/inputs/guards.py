@@ -72,6 +72,16 @@ def _warn_if_unlogged(values: Floats, high: float) -> None:
         )
 
 
+def warn_of_empty_samples(values: Floats, samples: pd.Index) -> None:
+    """Name the samples that have no value in any row."""
+    suspects = np.flatnonzero(np.isnan(values[:: max(1, len(values) // 100)]).all(axis=0))
+    if empty := [samples[j] for j in suspects if np.isnan(values[:, j]).all()]:
+        warn(
+            f"Every value is missing in sample {listed(empty)}, so it adds nothing to the fit. "
+            "Check that it was read properly, or drop it from the sheet."
+        )
+
+
 def warn_of_ids(features: pd.Index) -> None:
     """One warning that lists the ids that Excel made dates, and the repeated ones."""
     faults = []

@@ -126,3 +126,13 @@ def test_values_of_a_transformed_column_are_not_compared_by_its_slope_alone(desi
     fit = lt.lm_fit(MATRIX, design, samples=SHEET.assign(dose=np.arange(1, 13) / 2))
     with pytest.raises(lt.InputError, match="no levels to compare"):
         lt.contrasts_fit(fit, ("dose", 4, 1))
+
+
+def test_empty_samples_are_named_and_a_contrast_that_needs_them_is_refused():
+    matrix = MATRIX.copy()
+    matrix.loc[:, (SHEET["group"] == "C").to_numpy()] = np.nan
+    with pytest.warns(lt.PyLimmaTrendWarning, match="missing in sample 'C5', 'C6'"):
+        fit = lt.lm_fit(matrix, "~ group", samples=SHEET)
+    assert lt.contrasts_fit(fit, "groupB").coefficients.notna().all().all()
+    with pytest.raises(lt.InputError, match="estimate 'C_vs_A', from the coefficients 'groupC'"):
+        lt.contrasts_fit(fit, [("group", "B", "A"), ("group", "C", "A")])
