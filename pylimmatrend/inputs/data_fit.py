@@ -40,7 +40,9 @@ def fit_checked(
     matrix: Matrix, design: Design, weights: Floats | None, warnings: tuple[str, ...]
 ) -> LinearFit:
     """Fit every row of a matrix that has passed the checks."""
-    fitted = least_squares(matrix.values, design.matrix.to_numpy(), weights)
+    fitted = least_squares(
+        matrix.values, design.matrix.to_numpy(), weights, matrix.single_precision
+    )
     return LinearFit(
         features=matrix.features,
         names=tuple(design.matrix.columns),

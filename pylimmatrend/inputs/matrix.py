@@ -34,6 +34,7 @@ class Matrix:
         annotations: the columns that are not samples.
         transposed: whether the input had its samples in rows.
         sheet_rows: where each sample stood in the sheet as given, if that had another order.
+        single_precision: whether the input held float32.
     """
 
     values: Floats
@@ -43,6 +44,7 @@ class Matrix:
     annotations: pd.DataFrame | None = None
     transposed: bool = False
     sheet_rows: Indices | None = None
+    single_precision: bool = False
 
 
 def labelled_matrix(
@@ -101,6 +103,11 @@ def dense_floats(values: Any, what: str) -> Floats:
         raise InputError(f"{what} must hold real numbers only ({error}).{hint}") from None
 
 
+def _is_single(values: Any) -> bool:
+    dtypes = values.dtypes if isinstance(values, pd.DataFrame) else [getattr(values, "dtype", None)]
+    return any(str(dtype).lower() == "float32" for dtype in set(dtypes))
+
+
 def _from_array(y: Any, sheet: pd.DataFrame | None) -> Matrix:
     values = dense_floats(y, "The matrix")
     if values.ndim != 2:
@@ -115,7 +122,7 @@ def _from_array(y: Any, sheet: pd.DataFrame | None) -> Matrix:
             names = pd.Index(sheet_names(sheet, [])[0])
         elif sheet.index.is_unique:
             names = sheet.index
-    return Matrix(values, pd.RangeIndex(rows), names, sheet)
+    return Matrix(values, pd.RangeIndex(rows), names, sheet, single_precision=_is_single(y))
 
 
 def check_sample_count(shape: tuple[int, ...], count: int, what: str) -> None:
@@ -175,7 +182,15 @@ def _from_frame(
     features, annotations = _ids_and_annotations(rest, numeric_ids)
     chosen = frame if len(positions) == frame.shape[1] else frame.iloc[:, positions]
     values = _numbers(chosen, features)
-    return Matrix(values, features, chosen.columns, sheet, annotations, sheet_rows=rows)
+    return Matrix(
+        values,
+        features,
+        chosen.columns,
+        sheet,
+        annotations,
+        sheet_rows=rows,
+        single_precision=_is_single(chosen),
+    )
 
 
 def _in_order(sheet: pd.DataFrame, matches: list[int]) -> tuple[pd.DataFrame, Indices | None]:
@@ -287,5 +302,12 @@ def _from_anndata(adata: Any, sheet: pd.DataFrame | None, layer: str | None) -> 
     check_sample_count(values.shape, len(sheet), "sheet")
     annotations = adata.var.reset_index(drop=True) if adata.var.shape[1] else None
     return Matrix(
-        values, adata.var_names, samples, sheet, annotations, transposed=True, sheet_rows=rows
+        values,
+        adata.var_names,
+        samples,
+        sheet,
+        annotations,
+        transposed=True,
+        sheet_rows=rows,
+        single_precision=_is_single(in_memory),
     )

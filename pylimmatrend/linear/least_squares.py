@@ -15,6 +15,7 @@ from pylimmatrend.variances import Variances
 # Beyond this condition number the normal equations lose too many digits, and an SVD takes over.
 _WELL_CONDITIONED = 1e5
 _ROUNDING = 1e-12
+_SINGLE_PRECISION_ROUNDING = 2 * float(np.finfo(np.float32).eps)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,10 +27,13 @@ class LeastSquares:
     average: Floats
 
 
-def least_squares(y: Floats, design: Floats, weights: Floats | None = None) -> LeastSquares:
+def least_squares(
+    y: Floats, design: Floats, weights: Floats | None = None, single_precision: bool = False
+) -> LeastSquares:
     """Fit rows × samples `y`, where NaN is missing.
 
     `weights` has one entry a sample, or the shape of `y`; an entry of 0 leaves its value out.
+    `single_precision` says that the values were float32, whose rounding is far coarser.
     """
     (rows, samples), width = y.shape, design.shape[1]
     basis, triangle = np.linalg.qr(design)
@@ -60,7 +64,8 @@ def least_squares(y: Floats, design: Floats, weights: Floats | None = None) -> L
     in_basis = Effects(fits.solution, covariance, response_to_constant(basis), blind_spots)
     s2 = np.divide(fits.squares, fits.df, out=np.zeros(rows), where=fits.df > 0)
     mean_weight = 1.0 if weights is None else fits.total_weight / np.maximum(fits.present, 1)
-    s2 = without_rounding_noise(s2, fits.average, mean_weight)
+    rounding = _SINGLE_PRECISION_ROUNDING if single_precision else _ROUNDING
+    s2 = without_rounding_noise(s2, fits.average, mean_weight, rounding)
     weighted_average = fits.average if weights is None else fits.weighted_average
     total_weight = np.where(fits.total_weight > 0, fits.total_weight, 1.0)
     variances = Variances(s2, fits.df, weighted_average, total_weight)
@@ -68,15 +73,15 @@ def least_squares(y: Floats, design: Floats, weights: Floats | None = None) -> L
 
 
 def without_rounding_noise(
-    s2: Floats, average: Floats, mean_weight: Floats | float = 1.0
+    s2: Floats, average: Floats, mean_weight: Floats | float = 1.0, rounding: float = _ROUNDING
 ) -> Floats:
     """Set to 0 each S² that is no more than rounding error, given the size of the data."""
     sd = np.sqrt(s2 / np.where(np.greater(mean_weight, 0), mean_weight, 1.0))
     size = np.fmax(np.abs(average), sd)
-    if sd.min() > _ROUNDING * size.max():
+    if sd.min() > rounding * size.max():
         return s2
     typical = np.median(size[size > 0]) if size.any() else 0.0
-    return np.where(sd > _ROUNDING * np.maximum(size, typical), s2, 0.0)
+    return np.where(sd > rounding * np.maximum(size, typical), s2, 0.0)
 
 
 class _RowFits:

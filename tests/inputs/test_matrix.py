@@ -195,6 +195,15 @@ def test_a_confounded_design_names_both_columns():
         lt.lm_fit(MATRIX, "~ batch + group", samples=sheet)
 
 
+@pytest.mark.parametrize("container", [pd.DataFrame, np.asarray, polars_of, annotated])
+def test_rows_constant_to_the_rounding_of_float32_have_zero_variance(container):
+    matrix = MATRIX.astype("float32")
+    matrix.iloc[:10] = np.float32(-3.3)
+    matrix.iloc[:10, ::2] = np.nextafter(np.float32(-3.3), np.float32(0))
+    y = container(matrix).cast(pl.Float32) if container is polars_of else container(matrix)
+    assert list(np.flatnonzero(fit_of(y, SHEET).sigma == 0)) == list(range(10))
+
+
 def test_the_input_is_left_as_it_was():
     matrix = MATRIX.mask(HOLED.isna(), -np.inf)
     before = matrix.copy()
