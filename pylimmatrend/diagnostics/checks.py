@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from pylimmatrend.arrays import Floats
 from pylimmatrend.diagnostics.orthogonality import warn_unless_orthogonal
 from pylimmatrend.errors import Notice, counted, listed, recorded_warnings, warn
 from pylimmatrend.priors.base import Prior
@@ -16,6 +17,8 @@ from pylimmatrend.results.result import Result
 from pylimmatrend.variances import Variances
 
 _ENOUGH_DISCOVERIES = 20
+# Averages this close to 0, in their own standard errors, do not come about by chance.
+_CENTRED_WITHIN = 0.05
 
 
 def checked_result(
@@ -32,6 +35,7 @@ def checked_result(
     with recorded_warnings() as said:
         if prior.family.uses_covariate and variances.total_weight is not None:
             warn_unless_orthogonal(fit)
+            _warn_if_centred(fit, variances.total_weight)
         _warn_of_prior(prior)
         _warn_of_rows(result)
         _warn_of_few_discoveries(result)
@@ -45,6 +49,18 @@ def _diagnose(result: Result) -> object:
     from pylimmatrend.diagnostics.assessment import assess
 
     return assess(result)
+
+
+def _warn_if_centred(fit: LinearFit, total_weight: Floats) -> None:
+    spread = slice(None, None, max(1, len(total_weight) // 500))
+    error = np.sqrt(fit.variances.s2[spread] / total_weight[spread])
+    near_zero = (np.abs(fit.average[spread]) < _CENTRED_WITHIN * error)[error > 0]
+    if len(near_zero) >= 10 and near_zero.mean() > 0.9:
+        warn(
+            "The rows look centred: their averages are all 0, so a trend on the average intensity "
+            "follows only rounding error. Pass the values from before centring or scaling, give "
+            "their averages as the covariate, or use an untrended method."
+        )
 
 
 def _warn_of_prior(prior: Prior) -> None:

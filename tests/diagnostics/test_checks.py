@@ -56,3 +56,13 @@ def test_zero_variances_are_counted_for_every_kind_of_method():
     fit = fit_of(MATRIX.reindex([*MATRIX.index, "x", "y"], fill_value=3.0), SHEET)
     assert said(lt.ebayes(fit), "2 rows (status zero_variance). They stay out")
     assert said(lt.ebayes(fit, "limma_trend"), "They stay in the prior")
+
+
+@pytest.mark.parametrize("digits", [3, 20])
+def test_a_trend_on_centred_rows_gets_a_warning(digits):
+    fit = fit_of(MATRIX.sub(MATRIX.mean(axis=1), axis=0).round(digits), SHEET)
+    assert said(lt.ebayes(fit), "look centred")
+    assert not said(lt.ebayes(fit, "untrended_npmle"), "look centred")
+    assert not said(lt.ebayes(fit, covariate=MATRIX.mean(axis=1)), "look centred")
+    noise = MATRIX * 0 + np.random.default_rng(0).normal(size=MATRIX.shape)
+    assert not said(lt.ebayes(fit_of(noise, SHEET)), "look centred")
