@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from pylimmatrend.api.ebayes import ebayes
@@ -60,8 +60,9 @@ def _usual_methods(fit: LinearFit, covariate: Any) -> list[str]:
 
 
 def _labelled(methods: Sequence[Method] | Mapping[str, Method]) -> dict[str, Method]:
-    if isinstance(methods, str | PriorFamily):
-        methods = [methods]
+    if not isinstance(methods, Mapping):
+        one = isinstance(methods, str) or not isinstance(methods, Iterable)
+        methods = [methods] if one else list(methods)  # type: ignore[list-item]
     if not methods:
         raise InputError("There are no methods to compare. Name some, or pass None for the usual.")
     if isinstance(methods, Mapping):

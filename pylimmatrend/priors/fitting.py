@@ -40,6 +40,11 @@ def fit_prior(family: PriorFamily, variances: Variances) -> Prior:
     """Fit `family` to its usable rows, or limma's prior when those are too few."""
     check_covariate(family, variances)
     rows = variances.take(usable_rows(family, variances))
+    if family.uses_covariate and np.isnan(variances.covariate).all():
+        raise InputError(
+            f"{family.name} needs a covariate, and the fit has no average intensity (limma's "
+            "Amean). Pass a covariate, or use an untrended method."
+        )
     if not rows.informative.any():
         raise InputError(
             "No row has a residual variance"

@@ -120,10 +120,12 @@ class Result:
 
     @cached_property
     def limma_trend(self) -> Result:
-        """The same tests by limma-trend, on the same covariate."""
+        """The same tests by limma-trend, on the same covariate; untrended if the fit has none."""
         variances = self.variances
         if variances.total_weight is not None:
             variances = replace(variances, covariate=self.fit.average)
+        if np.isnan(variances.covariate).all():
+            variances = replace(variances, covariate=np.zeros(len(variances)))
         with recorded_warnings(silent=True):
             prior = fit_prior(RegInvChi2(), variances)
         return replace(self, prior=prior, variances=variances, provenance={})
@@ -224,7 +226,7 @@ class Result:
         """
         names = self.fit.names
         chosen = names if contrasts is None else contrasts
-        chosen = [chosen] if isinstance(chosen, str | int) else list(chosen)
+        chosen = [chosen] if isinstance(chosen, str) or not np.iterable(chosen) else list(chosen)
         if not chosen:
             raise InputError("f_test needs at least one contrast; None tests them all.")
         picker = np.eye(len(names))[:, [contrast_position(names, each) for each in chosen]]

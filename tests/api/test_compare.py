@@ -32,3 +32,8 @@ def test_the_usual_methods_suit_the_covariate_and_the_size():
 
 def test_two_settings_of_one_method_are_both_kept():
     assert len(lt.compare(FIT, [lt.RegNPMLE(), lt.RegNPMLE(grid_size=20)]).discoveries) == 2
+
+
+@pytest.mark.parametrize("form", [np.array, iter, tuple])
+def test_methods_may_come_in_any_sequence(form):
+    assert list(lt.compare(FIT, form(["t_test", "limma"])).results) == ["t_test", "limma"]

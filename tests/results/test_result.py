@@ -110,3 +110,21 @@ def test_the_summary_counts_rows_and_discoveries():
 def test_bad_arguments_are_explained(call, message):
     with pytest.raises(lt.InputError, match=message):
         call()
+
+
+def test_f_test_takes_a_numpy_position():
+    assert_allclose(RESULT.f_test(np.int64(1))["p_value"], RESULT.p_value["C"])
+
+
+def test_a_limma_fit_without_averages_has_tables_by_an_untrended_method():
+    fit = fit_of(*experiment())
+    fields = {
+        "coefficients": fit.coefficients,
+        "stdev.unscaled": fit.stdev_unscaled,
+        "sigma": fit.sigma,
+        "df.residual": fit.df_residual,
+    }
+    table = lt.ebayes(fields, "limma").top_table(sort_by=None)
+    assert_allclose(table["limma_trend_p_value"], lt.ebayes(fit, "limma").p_value["B_vs_A"])
+    with pytest.raises(lt.InputError, match="no average intensity"):
+        lt.ebayes(fields)
