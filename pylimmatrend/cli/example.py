@@ -10,7 +10,7 @@ import pylimmatrend as lt
 from pylimmatrend.cli import test
 from pylimmatrend.cli.outputs import check_outputs, say
 from pylimmatrend.errors import InputError, Notice
-from pylimmatrend.io.atomic import expanded
+from pylimmatrend.paths import expanded
 
 _MATRIX, _SHEET = "example_matrix.tsv", "example_samples.tsv"
 _QUESTION = ["--design", "~ batch + group", "--contrast", "group", "treated", "control"]

@@ -9,7 +9,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pylimmatrend.errors import InputError
-from pylimmatrend.io.atomic import check_writable, is_folder
+from pylimmatrend.io.atomic import check_writable
+from pylimmatrend.paths import expanded, is_folder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,14 +23,14 @@ def check_outputs(outputs: Mapping[str, str | None], inputs: Sequence[str | None
     """Refuse, before any work, output paths (by flag) that would fail or would destroy a file."""
     from pylimmatrend.io.write import table_format
 
-    sources = [Path(path) for path in inputs if path]
+    sources = [expanded(path) for path in inputs if path]
     sources += [file for path in sources if is_folder(path) for file in path.glob("*")]
     taken: dict[Path, str] = {}
     for flag, path in outputs.items():
         if path is None or (path in STANDARD_OUTPUT and flag == "-o"):
             continue
         check_writable(path, sources)
-        if (other := taken.setdefault(Path(path).resolve(), flag)) != flag:
+        if (other := taken.setdefault(expanded(path).resolve(), flag)) != flag:
             raise InputError(f"{other} and {flag} both name '{path}'. Give each its own file.")
         if flag == "-o":
             table_format(path)

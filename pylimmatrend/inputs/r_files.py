@@ -2,36 +2,31 @@
 
 import warnings
 from collections.abc import Callable, Iterator
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from pylimmatrend.errors import InputError, closest, listed
+from pylimmatrend.paths import StrPath
 from pylimmatrend.rbridge.values import ATTRIBUTES, NA_INTEGER, decode, with_missing
+from pylimmatrend.unpack import load
 
 R_SUFFIXES = (".rds", ".rdata", ".rda")
 _LATIN1_FLAG = 1 << 2
 
 
-def read_r_objects(path: str | PathLike[str], content: bytes | None = None) -> dict[str, Any]:
+def read_r_objects(path: StrPath) -> dict[str, Any]:
     """Every object in a file, by name; the one object of an .rds has the file's name.
 
     A data frame or a matrix with dimnames is a DataFrame, and an MArrayLM, EList or DGEList is an
     `RList`. What is not data, such as a function, is None: nothing in the file is evaluated.
-    `content` is the file's bytes, if they have been read already.
     """
-    path = Path(path).expanduser()
-    try:
-        content = path.read_bytes() if content is None else content
-    except OSError as error:
-        raise InputError(f"Cannot read {path}: {error.strerror}. Check the path.") from error
-    return parse_r_objects(content, path)
+    return parse_r_objects(load(path)[1], path)
 
 
-def parse_r_objects(content: bytes, path: Path) -> dict[str, Any]:
-    """`read_r_objects`, for a file that has been read already."""
+def parse_r_objects(content: bytes, path: StrPath) -> dict[str, Any]:
+    """`read_r_objects`, for what `load` gave: the parser would unpack a file without any limit."""
     from rdata.parser import parse_data
 
     try:
@@ -40,7 +35,7 @@ def parse_r_objects(content: bytes, path: Path) -> dict[str, Any]:
             root = parse_data(content).object
         if root.info.type.name == "LIST":
             return {name: _value(node) for name, node in _pairs(root)}
-        return {path.stem: _value(root)}
+        return {Path(path).stem: _value(root)}
     except Exception as error:  # the parser has no error class of its own
         raise InputError(
             f"Cannot read {path} as an R data file ({type(error).__name__}: {error}). "
@@ -49,7 +44,7 @@ def parse_r_objects(content: bytes, path: Path) -> dict[str, Any]:
 
 
 def read_r_object(
-    path: str | PathLike[str], accepts: Callable[[Any], bool], what: str, name: str | None = None
+    path: StrPath, accepts: Callable[[Any], bool], what: str, name: str | None = None
 ) -> Any:
     """The file's one object that `accepts` takes, or the one called `name`.
 

@@ -7,8 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from pylimmatrend.errors import InputError
-
-StrPath = str | os.PathLike[str]
+from pylimmatrend.paths import StrPath, expanded
 
 
 @contextmanager
@@ -50,16 +49,6 @@ def check_writable(path: StrPath, inputs: Iterable[StrPath] = ()) -> None:
         problem = error.strerror
     if problem:
         raise InputError(f"Cannot write '{path}': {problem}. Choose another name or folder.")
-
-
-def expanded(path: StrPath) -> Path:
-    """Unlike `Path.expanduser`, this leaves a name such as '~$data.xlsx' as it is."""
-    return Path(os.path.expanduser(path))  # noqa: PTH111
-
-
-def is_folder(path: StrPath) -> bool:
-    """Unlike `Path.is_dir`, this does not raise at a name that is too long or out of reach."""
-    return os.path.isdir(expanded(path))  # noqa: PTH112
 
 
 def _obstacle(target: Path, inputs: Iterable[StrPath]) -> str | None:

@@ -11,7 +11,7 @@ import polars as pl
 
 from pylimmatrend.arrays import Bools, Indices
 from pylimmatrend.errors import InputError
-from pylimmatrend.io.atomic import StrPath
+from pylimmatrend.paths import StrPath
 
 
 @dataclass(frozen=True)

@@ -5,13 +5,13 @@ import polars as pl
 
 from pylimmatrend.errors import InputError, listed
 from pylimmatrend.inputs.sample_names import count_matches, sheet_names
-from pylimmatrend.io.atomic import StrPath, expanded
 from pylimmatrend.io.cells import Cells, Table
 from pylimmatrend.io.columns import measurements
 from pylimmatrend.io.delimited import read_delimited
 from pylimmatrend.io.layouts import file_namings
 from pylimmatrend.io.numbers import holds_text
-from pylimmatrend.io.unpack import load
+from pylimmatrend.paths import StrPath, expanded
+from pylimmatrend.unpack import load
 
 
 def read_count_files(folder: StrPath, sheet: pd.DataFrame | None) -> Table:

@@ -11,7 +11,6 @@ from pylimmatrend.inputs.limits import check_size
 from pylimmatrend.inputs.matrix import as_sheet
 from pylimmatrend.inputs.sample_names import sheet_names
 from pylimmatrend.io import columns, scales, typed
-from pylimmatrend.io.atomic import StrPath, is_folder
 from pylimmatrend.io.cells import Cells, Table
 from pylimmatrend.io.delimited import read_delimited
 from pylimmatrend.io.frames import as_pandas, distinct_names
@@ -19,8 +18,9 @@ from pylimmatrend.io.header import Row, matrix_table
 from pylimmatrend.io.htseq import read_count_files
 from pylimmatrend.io.layouts import Layout, Naming, Scale, recognise
 from pylimmatrend.io.numbers import check_decimal, looks_numeric, numbers_or_text
-from pylimmatrend.io.unpack import Kind, load
 from pylimmatrend.io.workbook import choose_worksheet, read_worksheets
+from pylimmatrend.paths import StrPath, is_folder
+from pylimmatrend.unpack import Kind, load
 
 
 @dataclass(frozen=True)

@@ -9,14 +9,14 @@ from __future__ import annotations
 import hashlib
 import json
 from dataclasses import fields, is_dataclass
-from pathlib import Path
 from typing import Any, get_args, get_type_hints
 
 import numpy as np
 
 from pylimmatrend._version import __version__
 from pylimmatrend.errors import InputError
-from pylimmatrend.io.atomic import StrPath, atomic_path
+from pylimmatrend.io.atomic import atomic_path
+from pylimmatrend.paths import StrPath, expanded
 from pylimmatrend.priors.base import Prior, PriorFamily
 from pylimmatrend.priors.names import FAMILIES
 from pylimmatrend.variances import Variances
@@ -77,7 +77,7 @@ def read_prior(path: StrPath) -> Prior:
 
 def _content(path: StrPath) -> dict[str, Any]:
     try:
-        with Path(path).expanduser().open("rb") as file:
+        with expanded(path).open("rb") as file:
             content = json.loads(file.read(_LARGEST_FILE))
     except OSError as error:
         raise InputError(f"Cannot read '{path}': {error.strerror}. Check the path.") from None

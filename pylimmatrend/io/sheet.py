@@ -5,7 +5,6 @@ import polars as pl
 
 from pylimmatrend.errors import InputError, warn
 from pylimmatrend.io import typed
-from pylimmatrend.io.atomic import StrPath
 from pylimmatrend.io.cells import Cells, Table, tidy
 from pylimmatrend.io.delimited import read_delimited
 from pylimmatrend.io.frames import as_pandas, distinct_names
@@ -17,8 +16,9 @@ from pylimmatrend.io.numbers import (
     looks_numeric,
     numbers_or_text,
 )
-from pylimmatrend.io.unpack import load
 from pylimmatrend.io.workbook import choose_worksheet, read_worksheets
+from pylimmatrend.paths import StrPath
+from pylimmatrend.unpack import load
 
 
 def read_samples(

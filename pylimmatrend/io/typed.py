@@ -14,10 +14,10 @@ import polars as pl
 from pylimmatrend.errors import InputError, Notice, closest, listed, warn
 from pylimmatrend.inputs.limits import check_size
 from pylimmatrend.inputs.limma_data import gene_annotations, has_norm_factors, own_sheet, values_of
-from pylimmatrend.inputs.r_files import read_r_objects
-from pylimmatrend.io.atomic import StrPath, expanded
+from pylimmatrend.inputs.r_files import parse_r_objects
 from pylimmatrend.io.cells import Cells, Table, library_errors, tidy, trimmed
 from pylimmatrend.io.frames import as_polars
+from pylimmatrend.paths import StrPath, expanded
 from pylimmatrend.rbridge import RList
 
 
@@ -77,7 +77,7 @@ def read_h5ad(path: StrPath, layer: str | None) -> Bundle:
 
 def r_objects(content: bytes, path: StrPath, name: str | None = None) -> dict[str, Any]:
     """Return an R file's objects by name: all of them, or the one that is asked for."""
-    objects = read_r_objects(path, content)
+    objects = parse_r_objects(content, path)
     if name is not None and name not in objects:
         raise InputError(
             f"'{path}' holds no object {name!r}{closest(name, objects)}. "

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from pylimmatrend.errors import InputError, Notice, closest, counted, listed, warn
-from pylimmatrend.io.atomic import StrPath
 from pylimmatrend.io.cells import Cells, library_errors, trimmed
-from pylimmatrend.io.unpack import zip_members
+from pylimmatrend.paths import StrPath
+from pylimmatrend.unpack import zip_members
 
 _FILLED_CELL = re.compile(rb'<(?:\w+:)?c r="([A-Z]{1,3})(\d{1,7})"[^>/]*>')
 _FAILED_FORMULA = re.compile(

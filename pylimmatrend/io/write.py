@@ -11,8 +11,9 @@ import pandas as pd
 import polars as pl
 
 from pylimmatrend.errors import InputError, counted, warn
-from pylimmatrend.io.atomic import StrPath, atomic_path
+from pylimmatrend.io.atomic import atomic_path
 from pylimmatrend.io.frames import as_polars
+from pylimmatrend.paths import StrPath
 
 _SEPARATORS = {"": "\t", ".tsv": "\t", ".txt": "\t", ".tab": "\t", ".csv": ","}
 _XLSX_ROWS, _XLSX_COLUMNS, _XLSX_CHARACTERS = 1_048_575, 16_384, 32_767

@@ -11,7 +11,8 @@ import jinja2
 
 from pylimmatrend.diagnostics.orthogonality import ORTHOGONAL_BELOW
 from pylimmatrend.errors import counted
-from pylimmatrend.io.atomic import StrPath, atomic_path, check_writable
+from pylimmatrend.io.atomic import atomic_path, check_writable
+from pylimmatrend.paths import StrPath
 from pylimmatrend.plot._series import checked, has_prior, is_limma_trend
 from pylimmatrend.plot._style import method_label
 from pylimmatrend.priors.base import FixedPosterior

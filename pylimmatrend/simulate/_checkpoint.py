@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 
 from pylimmatrend.errors import InputError
+from pylimmatrend.paths import StrPath, expanded
 from pylimmatrend.simulate._methods import Method
 from pylimmatrend.simulate._scores import Score
 from pylimmatrend.simulate._setting import Setting
@@ -28,11 +29,9 @@ _CURE = "Name another checkpoint, or delete this one to start again."
 class Checkpoint:
     """The finished scores, by (setting, method, replicate). With no path, they stay in memory."""
 
-    def __init__(
-        self, path: str | os.PathLike[str] | None, seed: int, alpha: float, draws: int
-    ) -> None:
+    def __init__(self, path: StrPath | None, seed: int, alpha: float, draws: int) -> None:
         self.scores: dict[tuple[str, str, int], Score] = {}
-        self._path = None if path is None else Path(path).expanduser()
+        self._path = None if path is None else expanded(path)
         self._definitions: dict[tuple[str, str | None], Any] = {}
         self._header: dict[str, Any] = {"format": FORMAT, "version": VERSION}
         self._header |= {"seed": int(seed), "alpha": float(alpha), "draws": int(draws)}

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import os
 from collections import defaultdict
 from collections.abc import Iterable
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING
 
 from pylimmatrend.errors import InputError, Notice, listed, warn
+from pylimmatrend.paths import StrPath
 from pylimmatrend.simulate import _catalog
 from pylimmatrend.simulate._checkpoint import Checkpoint
 from pylimmatrend.simulate._checks import check_plan
@@ -42,7 +42,7 @@ def run(
     seed: int = 0,
     workers: int | None = None,
     executor: Executor | None = None,
-    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint: StrPath | None = None,
     progress: bool | None = None,
 ) -> pd.DataFrame:
     """Simulate each method's false discovery rate and power in each setting.

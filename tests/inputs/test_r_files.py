@@ -1,3 +1,5 @@
+import gzip
+import lzma
 import subprocess
 
 import numpy as np
@@ -5,6 +7,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
+import pylimmatrend as lt
 from pylimmatrend import rbridge
 from pylimmatrend.errors import InputError
 from pylimmatrend.inputs.r_files import read_r_object, read_r_objects
@@ -84,9 +87,26 @@ def test_one_object_is_chosen_or_the_choice_is_explained(saved):
 
 
 def test_a_damaged_or_absent_file_is_bad_input(saved, tmp_path):
-    for content in (b"", b"gene\tA\n", (saved / "old.rds").read_bytes()[:60]):
+    for content in (b"gene\tA\n", (saved / "old.rds").read_bytes()[:60]):
         (tmp_path / "bad.rds").write_bytes(content)
         with pytest.raises(InputError, match="as an R data file"):
             read_r_objects(tmp_path / "bad.rds")
-    with pytest.raises(InputError, match="Check the path"):
+    (tmp_path / "bad.rds").write_bytes(b"")
+    with pytest.raises(InputError, match="is empty"):
+        read_r_objects(tmp_path / "bad.rds")
+    with pytest.raises(InputError, match="There is no file"):
         read_r_objects(tmp_path / "absent.rds")
+
+
+def test_a_file_that_was_packed_again_is_read(saved, tmp_path):
+    (tmp_path / "values.rds").write_bytes(gzip.compress((saved / "xz.rds").read_bytes()))
+    assert read_r_objects(tmp_path / "values.rds")["values"].shape == (3, 2)
+
+
+@pytest.mark.parametrize("read", [lt.read_fit, lt.lm_fit, lt.log_cpm])
+@pytest.mark.parametrize("pack", [gzip.compress, lambda raw: gzip.compress(lzma.compress(raw))])
+def test_every_verb_keeps_to_the_limit_on_unpacking(read, pack, tmp_path, monkeypatch):
+    monkeypatch.setattr("pylimmatrend.unpack.ALWAYS_UNPACKED_BYTES", 2**20)
+    (tmp_path / "large.rds").write_bytes(pack(b"X\n" + bytes(2**22)))
+    with pytest.raises(InputError, match="more than 200 times its size"):
+        read(tmp_path / "large.rds")

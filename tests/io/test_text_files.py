@@ -193,7 +193,7 @@ def test_a_missing_file_names_its_neighbour(tmp_path):
 
 @pytest.mark.parametrize("pack", [gzip.compress, lambda content: zipped(table=content)])
 def test_an_archive_that_unpacks_to_far_more_than_its_size_is_refused(pack, tmp_path, monkeypatch):
-    monkeypatch.setattr("pylimmatrend.io.unpack.ALWAYS_UNPACKED_BYTES", 2**20)
+    monkeypatch.setattr("pylimmatrend.unpack.ALWAYS_UNPACKED_BYTES", 2**20)
     with pytest.raises(InputError, match="more than 200 times its size"):
         lt.read_matrix(save(tmp_path / "m", pack(b"0" * 2**22)))
 
