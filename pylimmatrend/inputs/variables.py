@@ -14,6 +14,7 @@ import pandas as pd
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError, closest, listed, warn
 from pylimmatrend.inputs.frames import as_text
+from pylimmatrend.inputs.level_typos import warn_of_spellings
 from pylimmatrend.inputs.sample_names import folded
 
 _AS_FACTOR = ("C", "factor", "as.factor")
@@ -177,13 +178,7 @@ def _factor(label: str, heading: str, values: pd.Series) -> Variable:
             f"{heading!r} has only one level, {levels[0]!r}, so there is nothing to compare. "
             "Drop it from the design, or add the other group's samples."
         )
-    spellings = pd.Index(levels).map(folded)
-    if spellings.has_duplicates:
-        alike = listed(pd.Index(levels)[spellings.duplicated(keep=False)])
-        warn(
-            f"Levels of {heading!r} that differ only in letter case or spaces are fitted as "
-            f"separate groups: {alike}. If they are one group, spell them alike."
-        )
+    warn_of_spellings(heading, levels, texts)
     return Variable(label, heading, pd.Index(levels).get_indexer(pd.Index(texts)), tuple(levels))
 
 
