@@ -10,6 +10,7 @@ import numpy as np
 from pylimmatrend.arrays import Floats, Indices
 
 _ESTIMABLE_TOLERANCE = 1e-12
+_CELLS_AT_ONCE = 1 << 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,18 +84,21 @@ class Effects:
             return np.broadcast_to(sd, self.solution.shape)
         return np.where(np.isnan(self.estimates), np.nan, sd)
 
-    def combined(self, contrasts: Floats) -> Effects:
-        """The effects of these contrasts (effects × contrasts), with exact covariances."""
+    def combined(self, contrasts: Floats, *, overwrite: bool = False) -> Effects:
+        """The effects of these contrasts (effects × contrasts), with exact covariances.
+
+        For square `contrasts`, `overwrite` reuses these effects' memory, and so spoils them.
+        """
         blind = self.blind_spots
         if blind is not None:
             blind = replace(
                 blind,
-                unseen=_transformed(blind.unseen, contrasts),
+                unseen=_transformed(blind.unseen, contrasts, overwrite),
                 whole=contrasts.T @ blind.whole @ contrasts,
             )
         return Effects(
             self.solution @ contrasts,
-            _transformed(self.covariance, contrasts),
+            _transformed(self.covariance, contrasts, overwrite),
             None if self.of_constant is None else self.of_constant @ contrasts,
             blind,
         )
@@ -114,8 +118,14 @@ class Effects:
         return form, rank
 
 
-def _transformed(forms: Floats, contrasts: Floats) -> Floats:
-    """Cᵀ F C for each symmetric F, as two large products rather than many small ones."""
-    count, (before, after) = len(forms), contrasts.shape
-    half = (forms.reshape(-1, before) @ contrasts).reshape(count, before, after)
-    return (half.transpose(0, 2, 1).reshape(-1, before) @ contrasts).reshape(count, after, after)
+def _transformed(forms: Floats, contrasts: Floats, overwrite: bool) -> Floats:
+    """Cᵀ F C for each symmetric F: two large products a block, rather than many small ones."""
+    before, after = contrasts.shape
+    result = forms if overwrite else np.empty((len(forms), after, after))
+    size = max(1, _CELLS_AT_ONCE // (before * max(before, after)))
+    for start in range(0, len(forms), size):
+        block = slice(start, start + size)
+        half = (forms[block].reshape(-1, before) @ contrasts).reshape(-1, before, after)
+        whole = half.transpose(0, 2, 1).reshape(-1, before) @ contrasts
+        result[block] = whole.reshape(-1, after, after)
+    return result

@@ -69,7 +69,8 @@ def least_squares(
     weighted_average = fits.average if weights is None else fits.weighted_average
     total_weight = np.where(fits.total_weight > 0, fits.total_weight, 1.0)
     variances = Variances(s2, fits.df, weighted_average, total_weight)
-    return LeastSquares(in_basis.combined(to_coefficients.T), variances, fits.average)
+    effects = in_basis.combined(to_coefficients.T, overwrite=True)
+    return LeastSquares(effects, variances, fits.average)
 
 
 def without_rounding_noise(

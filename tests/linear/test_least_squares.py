@@ -1,5 +1,7 @@
 """Every row against its own plain least-squares fit."""
 
+import tracemalloc
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -89,3 +91,17 @@ def test_dependent_columns_are_just_those_in_the_dependence():
     a, b, c = np.random.default_rng(0).standard_normal((3, 8))
     assert dependent_columns(np.column_stack([a, b, c * 1e-9])).tolist() == []
     assert dependent_columns(np.column_stack([a, b, c, a - 1e4 * c])).tolist() == [0, 2, 3]
+
+
+def test_a_wide_paired_design_with_holes_needs_few_copies_of_its_covariances():
+    pairs, rng = 30, np.random.default_rng(0)
+    design = np.column_stack([np.tile(np.eye(pairs), (2, 1)), np.repeat([0, 1], pairs)])
+    y = np.where(rng.random((1500, 2 * pairs)) < 0.3, np.nan, rng.normal(size=(1500, 2 * pairs)))
+    tracemalloc.start()
+    effects = least_squares(y, design).effects
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    differences = y[:, pairs:] - y[:, :pairs]
+    assert_allclose(effects.estimates[:, -1], np.nanmean(differences, axis=1), atol=1e-12)
+    assert_allclose(effects.unscaled_sd[:, -1], np.sqrt(2 / np.isfinite(differences).sum(axis=1)))
+    assert peak < 5 * effects.covariance.nbytes
