@@ -11,8 +11,13 @@ import pandas as pd
 
 from pylimmatrend.arrays import Floats, Indices
 from pylimmatrend.errors import InputError, Notice, closest, counted, listed, warn
+from pylimmatrend.inputs.frame_axes import (
+    ids_and_annotations,
+    starts_with_numeric_ids,
+    turned_frame,
+    under_one_header,
+)
 from pylimmatrend.inputs.frames import (
-    as_ids,
     as_pandas,
     as_text,
     check_same_numbering,
@@ -144,11 +149,11 @@ def _from_frame(
 ) -> Matrix:
     matched, expected = 0, expected if sheet is None else len(sheet)
     if sheet is not None and len(frame.columns) <= MAX_SAMPLES:
-        frame = _under_one_header(frame, sheet)
+        frame = under_one_header(frame, sheet)
         if has_labels(frame.columns) or names_positions(sheet):
             matched = sheet_names(sheet, list(frame.columns))[1]
     if sheet is not None and matched < len(sheet):
-        turned = _turned(frame, sheet, matched)
+        turned = turned_frame(frame, sheet, matched)
         if turned is not None:
             warn("The matrix has its samples in rows, so it was transposed.", Notice)
             return replace(_from_frame(turned, sheet), transposed=True)
@@ -161,7 +166,7 @@ def _from_frame(
         (sheet, rows), positions = _in_order(sheet, matches), sorted(matches)
     else:
         positions = numeric
-        if len(numeric) - 1 == expected and _starts_with_numeric_ids(frame):
+        if len(numeric) - 1 == expected and starts_with_numeric_ids(frame):
             positions = numeric[1:]
         if sheet is not None:
             check_sample_count((len(frame), len(positions)), len(sheet), "sheet")
@@ -177,9 +182,9 @@ def _from_frame(
 
     check_size(len(frame), len(positions))
     rest = frame.iloc[:, sorted(set(range(frame.shape[1])) - set(positions))]
-    numeric_ids = 0 not in positions and _starts_with_numeric_ids(frame)
+    numeric_ids = 0 not in positions and starts_with_numeric_ids(frame)
     _tell_of_spare_numbers(frame, sorted(set(numeric[numeric_ids:]) - set(positions)))
-    features, annotations = _ids_and_annotations(rest, numeric_ids)
+    features, annotations = ids_and_annotations(rest, numeric_ids)
     chosen = frame if len(positions) == frame.shape[1] else frame.iloc[:, positions]
     values = _numbers(chosen, features)
     return Matrix(
@@ -199,33 +204,6 @@ def _in_order(sheet: pd.DataFrame, matches: list[int]) -> tuple[pd.DataFrame, In
     return sheet.iloc[rows], None if matches == sorted(matches) else rows
 
 
-def _under_one_header(frame: pd.DataFrame, sheet: pd.DataFrame) -> pd.DataFrame:
-    """Of several levels of column labels, keep the one that names the sheet's samples."""
-    columns = frame.columns
-    if not isinstance(columns, pd.MultiIndex):
-        return frame
-    options = [columns, *map(columns.get_level_values, range(columns.nlevels))]
-    best = max(options, key=lambda labels: sheet_names(sheet, list(labels))[1])
-    return frame.set_axis(best, axis=1)
-
-
-def _turned(frame: pd.DataFrame, sheet: pd.DataFrame, matched: int) -> pd.DataFrame | None:
-    """The transposed frame, if the sheet's samples are its row labels."""
-    if len(frame) > MAX_SAMPLES or frame.shape[1] == 0 or not has_names(sheet):
-        return None
-    if not has_labels(frame.index):
-        if frame.dtypes.iloc[0].kind == "f":
-            return None
-        frame = frame.iloc[:, 1:].set_axis(pd.Index(frame.iloc[:, 0].to_numpy()), axis=0)
-    if sheet_names(sheet, list(frame.index))[1] <= max(matched, len(sheet) // 2):
-        return None
-    if len(frame) > frame.shape[1] and frame.index.dtype.kind in "iu":
-        return None  # numbered features that happen to share the samples' numbers
-    text = [name for name, dtype in frame.dtypes.items() if dtype.kind not in "iuf"]
-    described = [name for name in text if name in sheet.columns]
-    return frame.drop(columns=described).T.rename_axis(None, axis=1)
-
-
 def _tell_of_spare_numbers(frame: pd.DataFrame, spare: list[int]) -> None:
     if spare:
         warn(
@@ -233,26 +211,6 @@ def _tell_of_spare_numbers(frame: pd.DataFrame, spare: list[int]) -> None:
             f"{listed(frame.columns[spare])}.",
             Notice,
         )
-
-
-def _starts_with_numeric_ids(frame: pd.DataFrame) -> bool:
-    """Whether a frame with no index has ids such as Entrez's in its first column."""
-    if frame.empty or has_labels(frame.index):
-        return False
-    return frame.dtypes.iloc[0].kind in "iu" and frame.iloc[:, 0].nunique() > 0.9 * len(frame)
-
-
-def _ids_and_annotations(
-    rest: pd.DataFrame, numeric_ids: bool
-) -> tuple[pd.Index, pd.DataFrame | None]:
-    features = rest.index
-    if rest.shape[1] and not has_labels(features):
-        first = rest.iloc[:, 0]
-        if first.dtype.kind == "O" or numeric_ids:
-            ids = first.to_numpy(dtype=object if first.hasnans else None)
-            features, rest = pd.Index(ids, name=first.name), rest.iloc[:, 1:]
-    features = as_ids(features)
-    return features, rest.reset_index(drop=True) if rest.shape[1] else None
 
 
 def _numbers(frame: pd.DataFrame, features: pd.Index) -> Floats:
