@@ -61,7 +61,10 @@ def _aligned(weights: Any, matrix: Matrix) -> Any:
 
 
 def _floats(labelled: pd.Series | pd.DataFrame) -> Floats:
-    return dense_floats(labelled.to_numpy(na_value=np.nan), "`weights`")
+    try:
+        return labelled.to_numpy(dtype=float, na_value=np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"`weights` must hold real numbers only ({error}).") from None
 
 
 def _of_samples(values: Floats, labels: pd.Index | None, matrix: Matrix) -> Floats:

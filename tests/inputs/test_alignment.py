@@ -11,7 +11,7 @@ from tests.experiments import experiment, fit_of
 
 MATRIX, SHEET = experiment(rows=150)
 RNG = np.random.default_rng(0)
-SHEET["weight"] = RNG.uniform(0.2, 3, len(SHEET))
+SHEET["weight"] = [2, 1, 5, 3, 1, 4]
 SHUFFLED = SHEET.iloc[[4, 0, 5, 2, 1, 3]]
 RENUMBERED = SHUFFLED.reset_index(drop=True)
 WEIGHTS = MATRIX * 0 + RNG.uniform(0.2, 3, MATRIX.shape)
