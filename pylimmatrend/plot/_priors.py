@@ -13,7 +13,6 @@ from pylimmatrend.plot._series import Between, Results
 from pylimmatrend.posterior import Mixture
 from pylimmatrend.results.result import Result
 
-_AVERAGED_ROWS = 200
 _COLUMNS, _LEVELS = 60, 60
 _HIDDEN_TAIL = 0.002
 _MOST_STEMS = 30
@@ -38,7 +37,7 @@ def prior(
     if not drawn:
         raise _no_prior(first)
     rows = _series.usable(first, *drawn.values(), between=between)
-    rows = _series.representatives(first.variances, rows, _AVERAGED_ROWS)
+    rows = _series.representatives(first.variances, rows)
     unit = _series.trend_variance(first)[rows] if detrend else np.ones(len(rows))
     laws = {label: each.prior.given(each.variances.take(rows)) for label, each in drawn.items()}
     ranges = np.array([_laws.bulk(law, unit, _HIDDEN_TAIL) for law in laws.values()])

@@ -112,7 +112,7 @@ def range_title(result: Result, between: Between) -> str:
     return f"{covariate_label(result)}: {span.replace('-', '−')}"
 
 
-def representatives(variances: Variances, rows: Indices, count: int) -> Indices:
+def representatives(variances: Variances, rows: Indices, count: int = 200) -> Indices:
     """`count` of the rows, evenly spread over their df and covariate, to average a prior over."""
     if len(rows) <= count:
         return rows

@@ -79,8 +79,8 @@ def _checked_column(table: pd.DataFrame, measure: str, by: str | None) -> str:
             f"The table needs rows, and the columns {listed(needed)}. Pass what simulate.run gives."
         )
     if by is None:
-        df = table.get("df_residual")
-        apart = df is not None and not table.duplicated(["method", "df_residual"]).any()
+        varies = "df_residual" in table and table["df_residual"].nunique() > 1
+        apart = varies and not table.duplicated(["method", "df_residual"]).any()
         by = "df_residual" if apart else "setting"
     if table.duplicated(["method", by]).any():
         raise InputError(

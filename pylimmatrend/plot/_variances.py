@@ -4,24 +4,27 @@ from __future__ import annotations
 
 import numpy as np
 from matplotlib.axes import Axes
-from scipy import special
+from scipy import ndimage, special
 
+from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError
 from pylimmatrend.plot import _laws, _series, _style
 from pylimmatrend.plot._points import cloud
 from pylimmatrend.plot._series import Between, Results
+from pylimmatrend.priors.joint.nonparametric import JointPrior
 from pylimmatrend.results.result import Result
 from pylimmatrend.trend import log_chi2_mean
 from pylimmatrend.variances import Variances
 
-_AVERAGED_ROWS = 200
+_SMOOTHED_SHARE = 0.025
 _CLIPPED_SHARE = 0.0005
 
 
 def trend(results: Results, *, ax: Axes | None = None) -> Axes:
     """Each feature's variance along the covariate, and the trend that each prior implies.
 
-    A prior's trend is exp E[log σ² | covariate]; the dotted line is the constant trend.
+    A prior's trend is exp E[log σ² | covariate]; the dotted line is the constant trend. That
+    of `joint_npmle`, which jitters from bin to bin, is lightly smoothed.
     """
     first, drawn = _series.with_priors(results)
     rows = _series.usable(first, *drawn.values())
@@ -34,8 +37,10 @@ def trend(results: Results, *, ax: Axes | None = None) -> Axes:
     along = _curve_rows(variances)
     for label, look in _style.looks(drawn).items():
         law = drawn[label].prior.given(along)
-        curve = _laws.geometric_mean(law, len(along))
-        ax.plot(along.covariate, curve, color=look.color, ls=look.linestyle, lw=2, label=label)
+        curve = along.covariate, _laws.geometric_mean(law, len(along))
+        if isinstance(drawn[label].prior, JointPrior):
+            curve = _smoothed(*curve)
+        ax.plot(*curve, color=look.color, ls=look.linestyle, lw=2, label=label)
     constant = np.exp(np.mean(np.log(variances.s2) - log_chi2_mean(variances.df)))
     ax.axhline(constant, color=_style.BLACK, ls=":", lw=1.2, label="no trend")
     return _style.finish(ax, _series.covariate_label(first), "Residual variance S²")
@@ -50,6 +55,12 @@ def _curve_rows(variances: Variances) -> Variances:
     ones = np.ones(len(covariate))
     weight = None if variances.total_weight is None else ones * np.median(variances.total_weight)
     return Variances(ones, ones, covariate, weight)
+
+
+def _smoothed(x: Floats, y: Floats) -> tuple[Floats, Floats]:
+    """Average neighbouring points in x and log y alike, which leaves a straight line in place."""
+    x, log_y = ndimage.gaussian_filter1d([x, np.log(y)], _SMOOTHED_SHARE * len(x), mode="nearest")
+    return x, np.exp(log_y)
 
 
 def marginal(
@@ -78,7 +89,7 @@ def marginal(
     heights = counts / len(rows) / np.diff(edges)
     ax.stairs(heights, np.exp(edges), fill=True, color=_style.PALE, label="observed")
     grid = np.exp(np.linspace(low, high, 120))
-    some = _series.representatives(first.variances, rows, _AVERAGED_ROWS)
+    some = _series.representatives(first.variances, rows)
     for label, look in _style.looks(drawn).items():
         variances = drawn[label].variances.take(some)
         law = drawn[label].prior.given(variances)

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 
 import pylimmatrend as lt
-from pylimmatrend.priors.names import FAMILIES
+from pylimmatrend.priors.names import ALIASES, FAMILIES
 from tests.experiments import experiment, fit_of, with_holes
 from tests.shared_files import ROOT
 
@@ -106,7 +106,12 @@ def test_the_trend_follows_the_true_variances():
 def test_the_joint_prior_shows_its_implied_trend():
     result = result_of("joint_npmle")
     x, curve = line(drawn("trend", result), "joint_npmle")
-    assert_allclose(np.log(curve), result.prior.implied_trend(x))
+    averages = np.sort(result.variances.covariate)
+    shown, exact = np.interp(averages, x, np.log(curve)), result.prior.implied_trend(averages)
+    assert np.abs(shown - exact).mean() < 0.2 * exact.std()
+    # The true trend falls throughout, so any climbing is jitter.
+    shown_rise, exact_rise = (np.diff(each).clip(min=0).sum() for each in (shown, exact))
+    assert shown_rise < 0.25 * exact_rise
 
 
 def test_a_stratum_shows_only_its_rows():
@@ -195,6 +200,13 @@ def test_methods_look_different_even_under_one_name():
     assert len({each.get_color() for each in ax.lines[:4]}) == 4
 
 
+@pytest.mark.parametrize("alias", ALIASES)
+def test_an_alias_is_drawn_as_its_method(alias):
+    figures = (drawn("trend", {name: result_of(alias)}) for name in (alias, ALIASES[alias]))
+    by_alias, by_name = ((legend(ax), ax.lines[0].get_color()) for ax in figures)
+    assert by_alias == by_name
+
+
 def test_without_axes_a_new_figure_is_made():
     from matplotlib import pyplot
 
@@ -217,6 +229,11 @@ def test_simulation_draws_each_method_by_df():
     assert legend(ax) == ["t_test", "limma-trend"]
     expected = simulation_table().query("method == 't_test'").sort_values("df_residual")["power"]
     assert_allclose(ax.containers[0].lines[0].get_ydata().astype(float), expected)
+
+
+def test_a_single_setting_is_named_and_has_no_axis_of_df():
+    ax = drawn("simulation", simulation_table().query("setting == 'n3'"))
+    assert ([tick.get_text() for tick in ax.get_xticklabels()], ax.get_xlabel()) == (["n3"], "")
 
 
 def test_settings_that_share_their_df_stand_side_by_side():
