@@ -58,7 +58,7 @@ def fit_from_fields(
     variances = _variances(fields, len(sd))
 
     complete = variances.df == variances.df.max()
-    weighted = _differs(sd[complete], model.unweighted_sd).mean() > 0.5
+    weighted = _is_weighted(sd[complete], variances.df.max(), model)
     mean_weight = _mean_weight(sd, model.unweighted_sd) if weighted else 1.0
     irregular = (~complete | _differs(sd, model.shared_sd)) & np.isfinite(sd).any(axis=1)
     fit = LinearFit(
@@ -195,6 +195,14 @@ def _variances(fields: Fields, rows: int) -> Variances:
 
 def _differs(sd: Floats, expected: Floats) -> Bools:
     return np.count_nonzero(np.abs(sd - expected) > 1e-6 * expected, axis=1) > 0
+
+
+def _is_weighted(fullest_sd: Floats, df: float, model: _Model) -> bool:
+    """Whether the rows with the most df have sds that missing values cannot explain."""
+    if model.design is None or df >= len(model.design) - model.rank:
+        return bool(_differs(fullest_sd, model.unweighted_sd).mean() > 0.5)
+    # Every row lacks values, and that can only raise an sd.
+    return bool((fullest_sd < (1 - 1e-6) * model.unweighted_sd).mean() > 0.25)
 
 
 def _mean_weight(sd: Floats, unweighted_sd: Floats) -> Floats:

@@ -66,3 +66,20 @@ def test_a_trend_on_centred_rows_gets_a_warning(digits):
     assert not said(lt.ebayes(fit, covariate=MATRIX.mean(axis=1)), "look centred")
     noise = MATRIX * 0 + np.random.default_rng(0).normal(size=MATRIX.shape)
     assert not said(lt.ebayes(fit_of(noise, SHEET)), "look centred")
+
+
+@pytest.mark.parametrize("weight", [1, 4])
+def test_a_limma_fit_with_no_complete_row_is_not_taken_for_a_weighted_one(weight):
+    holed = MATRIX.mask(np.arange(len(MATRIX))[:, None] % 6 == np.arange(6))
+    fit = lt.lm_fit(holed, "~ group", samples=SHEET, weights=np.full(6, weight))
+    design = fit.design.matrix
+    fields = {
+        "coefficients": fit.coefficients,
+        "stdev.unscaled": fit.stdev_unscaled,
+        "sigma": fit.sigma,
+        "df.residual": fit.df_residual,
+        "Amean": fit.ave_expr,
+        "design": design,
+        "cov.coefficients": np.linalg.inv(design.T @ design),
+    }
+    assert bool(said(lt.ebayes(fields), "with weights, and keeps")) == (weight != 1)
