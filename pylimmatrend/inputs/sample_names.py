@@ -58,19 +58,26 @@ class _Candidate(NamedTuple):
     names: list[str]
 
 
+def _claim_of(heading: str) -> _Claim | None:
+    if not _NAME_HEADINGS.fullmatch(heading):
+        return None
+    return _Claim.SAMPLE_HEADING if heading.casefold().startswith("sample") else _Claim.NAME_HEADING
+
+
 def _candidates(sheet: pd.DataFrame) -> list[_Candidate]:
     """The sheet's columns and index that may hold the samples' names, likeliest first."""
     found: list[tuple[_Claim, str, Iterable[object]]] = []
     for label, values in sheet.items():
         heading = str(label).strip()
-        if _NAME_HEADINGS.fullmatch(heading):
-            plain = heading.casefold().startswith("sample")
-            found.append((_Claim.SAMPLE_HEADING if plain else _Claim.NAME_HEADING, heading, values))
+        if (claim := _claim_of(heading)) is not None:
+            found.append((claim, heading, values))
         elif values.dtype.kind not in "fb" and values.astype(str).is_unique:
             found.append((_Claim.DISTINCT_VALUES, heading, values))
     if has_labels(index := sheet.index):
+        heading = "index" if index.name is None else str(index.name).strip()
         numbered = index.dtype.kind in "iu" and index.name is None
-        found.append((_Claim.ROW_NUMBERS if numbered else _Claim.INDEX, "index", index))
+        claim, unheaded = _claim_of(heading), _Claim.ROW_NUMBERS if numbered else _Claim.INDEX
+        found.append((unheaded if claim is None else claim, heading, index))
     found.sort(key=lambda entry: entry[0])
     return [_Candidate(claim, heading, [*map(as_text, values)]) for claim, heading, values in found]
 
@@ -109,8 +116,9 @@ def match_sheet(sheet: pd.DataFrame, columns: Sequence[object]) -> list[int]:
     keys = {_loosest(as_text(column)) for column in columns}
     for rival in candidates:
         pairs = zip(map(_loosest, rival.names), map(_loosest, names), strict=True)
-        agree = [theirs == ours for theirs, ours in pairs if theirs in keys]
-        if rival.claim <= chosen.claim and len(agree) > len(names) / 2 and not all(agree):
+        differs = any(theirs != ours for theirs, ours in pairs if theirs in keys)
+        nearly_all = count_matches(rival.names, columns) >= 0.75 * len(names)
+        if rival.claim <= chosen.claim and nearly_all and differs:
             raise InputError(
                 f"The sheet's {chosen.heading!r} and {rival.heading!r} both hold names of the "
                 "matrix's columns, so it is ambiguous which sample a row describes. Head only the "

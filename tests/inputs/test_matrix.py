@@ -112,6 +112,13 @@ def test_two_columns_of_names_are_never_guessed_between(sheet, tmp_path):
         lt.read_matrix(tmp_path / "matrix.csv", samples=sheet)
 
 
+@pytest.mark.parametrize(("heading", "run"), [("sample", [6, 5, 4, 3, 2, 1]), ("tube", [1, 2] * 3)])
+def test_a_run_number_is_no_rival_to_numbered_samples(heading, run):
+    sheet = SHEET[["group"]].assign(run=run).set_axis(pd.Index(range(1, 7), name=heading))
+    fit = fit_of(HOLED.set_axis(range(1, 7), axis=1), sheet)
+    assert_allclose(fit.coefficients, EXPECTED.coefficients)
+
+
 def test_unnamed_columns_and_a_sorted_sheet_are_ambiguous():
     with pytest.raises(lt.InputError, match="by number or by position"):
         fit_of(pd.DataFrame(MATRIX.to_numpy()), SHUFFLED)
