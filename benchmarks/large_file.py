@@ -8,6 +8,7 @@ Exits with status 1 if a million rows need 2 GB, or time grows much faster than 
 
 import argparse
 import os
+import shlex
 import subprocess
 import sys
 import tempfile
@@ -40,18 +41,7 @@ def write_files(folder: Path, rows: int, samples: int, quoted: bool) -> None:
 
 def measure(folder: Path) -> tuple[float, float, float]:
     """Return the command's wall seconds, CPU seconds and peak resident bytes."""
-    words = [
-        "test",
-        "matrix.tsv",
-        "--samples",
-        "samples.csv",
-        "--contrast",
-        "group",
-        "B",
-        "A",
-        "-o",
-        "out.tsv",
-    ]
+    words = shlex.split("test matrix.tsv --samples samples.csv --contrast group B A -o out.tsv")
     start = time.perf_counter()
     with (folder / "log").open("w") as log:
         process = subprocess.Popen(

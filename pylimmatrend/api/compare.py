@@ -12,7 +12,7 @@ from pylimmatrend.inputs.covariate import with_covariate
 from pylimmatrend.priors.base import PriorFamily
 from pylimmatrend.priors.fitting import FEWEST_NONPARAMETRIC_ROWS, has_too_few_rows
 from pylimmatrend.priors.names import FAMILIES
-from pylimmatrend.results.arguments import check_fraction
+from pylimmatrend.ranges import check_fraction
 from pylimmatrend.results.comparison import Comparison
 from pylimmatrend.results.fit import LinearFit
 
@@ -49,7 +49,7 @@ def _usual_methods(fit: LinearFit, covariate: Any) -> list[str]:
     variances, _ = with_covariate(fit, covariate, plain_average=False)
     varying = "stratified_npmle" if variances.total_weight is None else "joint_npmle"
     names = ["t_test", "untrended_invchi2", "untrended_npmle", "reg_invchi2", "reg_npmle"]
-    names = [name for name in (*names, varying, "smooth_npmle") if name in FAMILIES]
+    names += [varying, "smooth_npmle"]
     possible = [name for name in names if not has_too_few_rows(FAMILIES[name](), variances)]
     if possible != names:
         warn(

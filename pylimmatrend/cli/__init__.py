@@ -14,6 +14,7 @@ from importlib import import_module
 from typing import Any, NoReturn
 
 from pylimmatrend._version import __version__
+from pylimmatrend.cli.contrast_flag import mend_contrasts
 from pylimmatrend.cli.outputs import discard_stdout
 from pylimmatrend.errors import InputError, Notice, PyLimmaTrendError, PyLimmaTrendWarning
 from pylimmatrend.runtime import BLAS_THREAD_VARIABLES
@@ -94,25 +95,8 @@ def _parse(argv: list[str]) -> argparse.Namespace:
             command.description = module.__doc__
             command.set_defaults(run=module.run)
             module.add_arguments(command)
-            return command.parse_args(_mend_contrasts(argv[1:]))
+            return command.parse_args(mend_contrasts(argv[1:]))
     return parser.parse_args(argv)
-
-
-def _mend_contrasts(argv: list[str]) -> list[str]:
-    """Let a contrast name a level such as -dox, and let the matrix follow its three words."""
-    words: list[str] = []
-    taken = None
-    for word in argv:
-        if word.startswith("--") or word in ("-o", "-h"):
-            taken = 0 if word == "--contrast" else None
-        elif taken == 3 and not word.startswith("-") and os.path.exists(word):  # noqa: PTH110
-            words.insert(0, word)
-            continue
-        elif taken is not None:
-            taken += 1
-            word = f" {word}" if word.startswith("-") else word  # with a space, it is no flag
-        words.append(word)
-    return words
 
 
 def _fail(message: str) -> int:

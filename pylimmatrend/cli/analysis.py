@@ -1,8 +1,6 @@
 """From the shared flags to a linear fit of the contrasts, and its covariate."""
 
-import re
 import shlex
-import unicodedata
 from argparse import Namespace
 from dataclasses import dataclass, fields, replace
 from typing import Any
@@ -12,6 +10,7 @@ import pandas as pd
 
 import pylimmatrend as lt
 from pylimmatrend.api.linear import as_linear_fit
+from pylimmatrend.cli.contrast_flag import Contrasts, named_contrasts
 from pylimmatrend.cli.options import AVERAGE
 from pylimmatrend.errors import InputError, Notice, listed, recorded_warnings, warn
 from pylimmatrend.inputs.covariate import covariate_values
@@ -22,8 +21,6 @@ from pylimmatrend.io.sheet import read_samples
 from pylimmatrend.io.typed import only_object
 from pylimmatrend.priors.names import MANORM2, family_of
 from pylimmatrend.results.fit import LinearFit
-
-Contrasts = dict[str, str | tuple[str, ...]]
 
 _MATRIX_ONLY = ("samples", "design", "counts", "log2", "median_normalize", "keep_summary_rows")
 
@@ -38,7 +35,7 @@ class Analysis:
 
 def analyse(args: Namespace, *, peptides_by_default: bool) -> Analysis:
     """Read the files and fit the model. All that is said on the way is kept with the fit."""
-    contrasts = _contrasts(args.contrast or [])
+    contrasts = named_contrasts(args.contrast or [])
     with recorded_warnings() as said:
         fit, peptides = _fit(args, contrasts)
         if contrasts:
@@ -50,29 +47,6 @@ def analyse(args: Namespace, *, peptides_by_default: bool) -> Analysis:
 def takes_any_covariate(method: str) -> bool:
     """Tell whether a method can use peptide counts. An unknown name is refused."""
     return method != MANORM2 and not family_of(method).needs_average_intensity
-
-
-def _contrasts(specs: list[list[str]]) -> Contrasts:
-    contrasts: Contrasts = {}
-    for words in specs:
-        words = [unicodedata.normalize("NFC", word.strip()) for word in words]
-        spec: str | tuple[str, ...]
-        if len(words) == 3:
-            name, spec = f"{words[1]}_vs_{words[2]}", tuple(words)
-            name = f"{words[0]}_{name}" if contrasts.get(name, spec) != spec else name
-        elif len(words) == 1:
-            named = re.fullmatch(r"([^=`]+?)\s*=(.*)", words[0])
-            name, spec = (named[1], named[2].strip()) if named else (words[0], words[0])
-        else:
-            raise InputError(
-                f"Cannot read --contrast {shlex.join(words)}. Give the sheet's column, a level and "
-                "its reference (--contrast group treated control), or one expression in quotes. "
-                "A level with spaces needs quotes too."
-            )
-        if name in contrasts:
-            raise InputError(f"Two contrasts are named {name!r}. Drop or rename one.")
-        contrasts[name] = spec
-    return contrasts
 
 
 def _fit(args: Namespace, contrasts: Contrasts) -> tuple[LinearFit, str | None]:

@@ -14,7 +14,6 @@ from pylimmatrend.cli.outputs import check_outputs, emit_table, say
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s MATRIX --samples SHEET --contrast COLUMN LEVEL REFERENCE [options]"
     options.add_data_arguments(parser)
     group = parser.add_argument_group("methods and results")
     group.add_argument(

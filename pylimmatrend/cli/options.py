@@ -7,6 +7,7 @@ AVERAGE = "average"
 
 
 def add_data_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.usage = "%(prog)s MATRIX --samples SHEET --contrast COLUMN LEVEL REFERENCE [options]"
     main = parser.add_argument_group("data and question")
     main.add_argument(
         "matrix",

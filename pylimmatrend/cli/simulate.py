@@ -4,13 +4,13 @@ discovery rate and power."""
 from __future__ import annotations
 
 import argparse
-import sys
 from dataclasses import replace
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pylimmatrend import simulate
+from pylimmatrend.cli.outputs import check_outputs, emit_table, say
 from pylimmatrend.errors import InputError
+from pylimmatrend.paths import expanded
 from pylimmatrend.simulate._laws import VarianceLaw
 from pylimmatrend.simulate._methods import DEFAULT_METHODS
 from pylimmatrend.simulate._setting import TRENDS
@@ -69,16 +69,11 @@ def run(args: argparse.Namespace) -> None:
     if args.list:
         print("\n".join(setting.name for setting in simulate.settings(*args.settings)))
         return
-    from pylimmatrend.io.atomic import check_writable
-    from pylimmatrend.io.frames import as_polars
-    from pylimmatrend.io.write import table_format, write_delimited, write_table
-
     settings = _settings(args)
-    if args.output:
-        table_format(args.output)
-        check_writable(args.output)
-        if args.checkpoint and Path(args.checkpoint).resolve() == Path(args.output).resolve():
-            raise InputError("The table would replace the checkpoint. Give them different names.")
+    check_outputs({"-o": args.output}, [])
+    paths = [expanded(path).resolve() for path in (args.checkpoint, args.output) if path]
+    if len(set(paths)) < len(paths):
+        raise InputError("The table would replace the checkpoint. Give them different names.")
     methods = [
         method
         for name in args.method or DEFAULT_METHODS
@@ -91,13 +86,9 @@ def run(args: argparse.Namespace) -> None:
         progress=False if args.quiet else None,
         **{name: getattr(args, name) for name in options},
     )
-    if args.output:
-        write_table(table, args.output)
-    else:
-        write_delimited(as_polars(table), sys.stdout.buffer, "\t")
-        sys.stdout.flush()
+    emit_table(table, args.output)
     if not args.quiet:
-        print(_summary(table), file=sys.stderr)
+        say(_summary(table))
 
 
 def _settings(args: argparse.Namespace) -> list[simulate.Setting]:

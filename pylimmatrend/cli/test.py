@@ -30,7 +30,6 @@ is a discovery when adj_p_value is at most --alpha. Notes and the summary go to 
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.usage = "%(prog)s MATRIX --samples SHEET --contrast COLUMN LEVEL REFERENCE [options]"
     parser.epilog = _RESULT
     options.add_data_arguments(parser)
     out = parser.add_argument_group("results")

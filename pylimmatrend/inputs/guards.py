@@ -57,6 +57,12 @@ def checked_values(values: Floats) -> Floats:
     return values
 
 
+def exceeds_any_log(values: Floats) -> bool:
+    """Whether more than a few strays are too large to be log2 values."""
+    finite = np.isfinite(values)
+    return bool((finite & (values > _LARGEST_LOG2)).sum() > 0.01 * finite.sum())
+
+
 def _warn_if_unlogged(values: Floats, high: float) -> None:
     glance = values[:: max(1, values.size // _GLANCE)].ravel()
     glance = glance[~np.isnan(glance)]
@@ -65,7 +71,7 @@ def _warn_if_unlogged(values: Floats, high: float) -> None:
             f"The data look unlogged: whole numbers up to {high:,.0f}. For raw counts use "
             "log_cpm() or --counts; for intensities, log2=True or --log2."
         )
-    elif high > _LARGEST_LOG2 and np.count_nonzero(glance > _LARGEST_LOG2) > 0.01 * len(glance):
+    elif exceeds_any_log(glance):
         warn(
             f"The data look unlogged: values reach {high:,.0f}, and the tests assume a log scale. "
             "Use log2=True or --log2; for raw counts, log_cpm() or --counts."

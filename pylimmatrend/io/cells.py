@@ -74,6 +74,10 @@ class Table:
     def column(self, key: str) -> pl.Series:
         return self.cells.frame[key]
 
+    def heading(self, key: str) -> str:
+        """A column's name, or one made from its position if it has none."""
+        return self.names[key] or f"column_{int(key) + 1}"
+
     def find(self, *names: str) -> str | None:
         """Return the key of the first of these columns that is present, in any letter case."""
         keys = {name.casefold(): key for key, name in reversed(self.names.items())}

@@ -58,8 +58,8 @@ def apparent_samples(table: Table, layout: Layout, id_column: str | None) -> Nam
     first = next(iter(table.names))
     ids = {table.find(id_column)} if id_column else {first} if _could_be_ids(table, first) else ()
     return {
-        key: name or f"column_{int(key) + 1}"
-        for key, name in table.names.items()
+        key: table.heading(key)
+        for key in table.names
         if key not in ids and not _is_text(table.column(key))
     }
 

@@ -35,7 +35,7 @@ def distinct_names(names: list[str]) -> list[str]:
     return list(distinct)
 
 
-def as_pandas(column: pl.Series) -> pd.Series:
+def pandas_column(column: pl.Series) -> pd.Series:
     """Convert a column; whole numbers stay whole beside missing values."""
     if column.dtype.is_integer() and column.has_nulls():
         return pd.Series(column.to_list(), dtype="Int64")

@@ -1,4 +1,4 @@
-"""Find the header among a file's cells, and set aside the rows that are not data."""
+"""Find the header among a file's cells."""
 
 import re
 from collections import Counter
@@ -8,9 +8,16 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from pylimmatrend.errors import InputError, Notice, counted, warn
+from pylimmatrend.errors import InputError
+from pylimmatrend.io.body import (
+    check_widths,
+    data_rows,
+    without_geo_metadata,
+    without_totals,
+    without_units,
+)
 from pylimmatrend.io.cells import Cells, Table, tidy
-from pylimmatrend.io.numbers import NOT_AVAILABLE, holds_text, looks_like_text, looks_numeric
+from pylimmatrend.io.numbers import holds_text, looks_like_text, looks_numeric
 
 Row = Sequence[str | None]
 
@@ -25,7 +32,7 @@ _SEARCHED_CELLS, _SEARCHED_ROWS = 50_000, 300
 
 def matrix_table(cells: Cells, names_every_sample: Callable[[Row], bool]) -> Table:
     """Take as the header the row that names the samples, or else the text above the numbers."""
-    cells = _without_geo_metadata(cells)
+    cells = without_geo_metadata(cells)
     head = _head(cells)
     numeric = _numeric_columns(head)
 
@@ -49,7 +56,7 @@ def matrix_table(cells: Cells, names_every_sample: Callable[[Row], bool]) -> Tab
     names = list(table.names.values())
     if named is not None and not names[-1] and not names_every_sample(names[1:]):
         table = _moved_right(table, names)
-    return _without_totals(_without_units(table))
+    return without_totals(without_units(table))
 
 
 def sheet_table(cells: Cells) -> Table:
@@ -73,17 +80,6 @@ def sheet_table(cells: Cells) -> Table:
     plain = [i for i in full if not _is_comment(head[i])]
     at = ([i for i in named if i in full] or named or plain or [0])[0]
     return _split(cells, at, needed=1)
-
-
-def _without_geo_metadata(cells: Cells) -> Cells:
-    """A GEO series matrix describes its samples in rows that look just like a header or data."""
-    marked = cells.frame.to_series().str.contains(r"^!(Series|Sample|series_matrix)_")
-    if marked.any():
-        warn(
-            f"Skipped {counted(int(marked.sum()), 'row')} of GEO's descriptions in {cells.source}.",
-            Notice,
-        )
-    return cells.rows(~marked.fill_null(False).to_numpy())
 
 
 def _head(cells: Cells) -> list[tuple[str | None, ...]]:
@@ -136,14 +132,14 @@ def _is_data(cells: Cells, head: Sequence[Row], at: int, numeric: list[int]) -> 
 def _headerless(cells: Cells, at: int, numeric: list[int]) -> Table:
     """Number the columns of measurements, as htseq-count leaves them without names."""
     numbers = {str(column): str(n) for n, column in enumerate((c for c in numeric if c), start=1)}
-    body = _body(cells, at, at)
-    _check_widths(body, body.frame.width, max(numeric) + 1)
+    body = data_rows(cells, at, at)
+    check_widths(body, body.frame.width, max(numeric) + 1)
     return Table(body, {key: numbers.get(key, "") for key in body.frame.columns}, has_header=False)
 
 
 def _split(cells: Cells, at: int, needed: int) -> Table:
     names = [tidy(cell or "") for cell in cells.frame.row(at)]
-    body = _body(cells, at, at + 1)
+    body = data_rows(cells, at, at + 1)
     if not body.frame.height:
         raise InputError(
             f"{cells.source} has no table: there are no rows of data below {cells.line(at)}. "
@@ -154,7 +150,7 @@ def _split(cells: Cells, at: int, needed: int) -> Table:
         width, usual = int(cells.widths[at]), int(np.bincount(body.widths).argmax())
         if usual == width + 1 and has_values[width]:
             names = ["", *names[:-1]]  # R's write.table has no header cell above the row names
-        _check_widths(body, max(width, usual), needed)
+        check_widths(body, max(width, usual), needed)
     kept = {
         key: name
         for key, name, used in zip(body.frame.columns, names, has_values, strict=True)
@@ -171,87 +167,3 @@ def _moved_right(table: Table, names: list[str]) -> Table:
             "above the ids by mistake. Give every column its name, the ids' included."
         )
     return replace(table, names=dict(zip(table.names, ["", *names[:-1]], strict=True)))
-
-
-def _body(cells: Cells, first_kept: int, start: int) -> Cells:
-    """Return the rows from `start` on, without comments among them and notes below them."""
-    if first_kept:
-        warn(
-            f"Skipped {counted(first_kept, 'row')} above the table in {cells.source}, which "
-            f"starts on {cells.line(first_kept)}.",
-            Notice,
-        )
-    keep = np.arange(cells.frame.height) >= start
-    first = cells.frame.to_series()
-    if first.has_nulls():
-        first = cells.frame.select(pl.coalesce(pl.all())).to_series()
-    lone = cells.filled_counts() == 1
-    if lone[keep].all():
-        return cells.rows(keep)
-    # An id with all its cells blank is a row of data; so is '#N/A', which a lookup left as an id.
-    comments = first.str.contains(r"^(#[\s#]|#!\{|```)").to_numpy()
-    notes = lone & (np.arange(len(lone)) > np.flatnonzero(~lone)[-1])
-    after_gap = np.cumsum(notes & (np.diff(cells.lines, prepend=0) > 1)) > 0
-    if cells.widths is None:
-        notes &= after_gap | first.str.contains(r"\s.*\s").to_numpy()
-    else:
-        notes &= after_gap | (cells.widths == 1)
-        comments = comments | (first.str.starts_with("#").to_numpy() & (cells.widths == 1))
-    skipped = np.flatnonzero(keep & (comments | notes))
-    if len(skipped):
-        warn(
-            f"Skipped {counted(len(skipped), 'row')} of comments or notes in {cells.source}, "
-            f"from {cells.line(skipped[0])}: {first[int(skipped[0])][:60]!r}."
-        )
-    return cells.rows(keep & ~comments & ~notes)
-
-
-def _check_widths(body: Cells, width: int, needed: int) -> None:
-    """Refuse a line whose cells may have slipped into the wrong columns."""
-    if body.widths is None:
-        return
-    long = body.widths > width
-    if long.any() and body.separator == "\t":
-        beyond = pl.any_horizontal(pl.col(body.frame.columns[width:]).is_not_null())
-        long = body.frame.select(beyond).to_series().to_numpy()
-    for wrong, cure in (
-        (long, f"Remove the extra cells, or put quotes around text that holds {body.separator!r}."),
-        (
-            body.widths < min(needed, width),
-            "Fill it with NA, or copy the file again if it was cut.",
-        ),
-    ):
-        if wrong.any():
-            row = int(wrong.argmax())
-            raise InputError(
-                f"In {body.source}, {body.line(row)} has {counted(body.widths[row], 'cell')} "
-                f"where the table has {width}. {cure}"
-            )
-
-
-def _without_units(table: Table) -> Table:
-    """Leave out a second row of the header, told by having neither an id nor a number."""
-    row = table.cells.frame.row(0)
-    words = [cell for cell in row if cell and cell.lower() not in NOT_AVAILABLE]
-    is_header = (
-        row[0] in (None, "-") and 2 * len(words) >= len(row) and not any(map(looks_numeric, row))
-    )
-    if not is_header or table.cells.frame.height == 1:
-        return table
-    warn(f"Left out {table.cells.line(0)} of {table.cells.source}, as units or a second header.")
-    return table.rows(np.arange(table.cells.frame.height) > 0)
-
-
-def _without_totals(table: Table) -> Table:
-    """Leave out last rows that sum up the others, which would pass for features."""
-    while table.cells.frame.height > 1:
-        last = table.cells.frame.height - 1
-        label = " ".join(filter(looks_like_text, table.cells.frame.row(last)))
-        if not re.fullmatch(r"(?i)(grand |column )?(totals?|sums?|mean|average|median):?", label):
-            break
-        warn(
-            f"Left out {table.cells.line(last)} of {table.cells.source}, {label!r}, as a summary "
-            "of the other rows. If it is a feature, give it another name."
-        )
-        table = table.rows(np.arange(last + 1) < last)
-    return table

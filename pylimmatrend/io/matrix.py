@@ -13,7 +13,7 @@ from pylimmatrend.inputs.sample_names import sheet_names
 from pylimmatrend.io import columns, scales, typed
 from pylimmatrend.io.cells import Cells, Table
 from pylimmatrend.io.delimited import read_delimited
-from pylimmatrend.io.frames import as_pandas, distinct_names
+from pylimmatrend.io.frames import distinct_names, pandas_column
 from pylimmatrend.io.header import Row, matrix_table
 from pylimmatrend.io.htseq import read_count_files
 from pylimmatrend.io.layouts import Layout, Naming, Scale, recognise
@@ -136,7 +136,7 @@ def load_matrix(file: OpenFile, sheet: pd.DataFrame | None, options: Options) ->
 
     others = [key for key in table.names if key not in naming]
     ids, others = columns.feature_ids(table, layout, others, options.id_column)
-    headings = [*naming.values(), *(table.names[k] or f"column_{int(k) + 1}" for k in others)]
+    headings = [*naming.values(), *map(table.heading, others)]
     names = dict(zip([*naming, *others], distinct_names(headings), strict=True))
     samples = [names[key] for key in naming]
     frame = pd.DataFrame(values, columns=samples, copy=False)
@@ -241,4 +241,4 @@ def _announce(table: Table, layout: Layout, naming: Naming) -> None:
 
 def _annotation(table: Table, key: str, decimal: str | None) -> pd.Series:
     column = table.column(key)
-    return as_pandas(column if column.dtype.is_numeric() else numbers_or_text(column, decimal))
+    return pandas_column(column if column.dtype.is_numeric() else numbers_or_text(column, decimal))

@@ -5,20 +5,18 @@ import pandas as pd
 
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError, Notice, listed, warn
-from pylimmatrend.inputs.guards import log2_values
+from pylimmatrend.inputs.guards import exceeds_any_log, log2_values
 from pylimmatrend.inputs.sample_names import folded
-
-_LARGEST_LOG2 = 50
 
 
 def are_counts(values: Floats) -> bool:
     """Tell counts from log values that were saved in a counting program's layout."""
-    return not (values < 0).any() and (_exceeds_any_log(values) or (values == values.round()).all())
+    return not (values < 0).any() and (exceeds_any_log(values) or (values == values.round()).all())
 
 
 def logged(values: Floats, *, asked: bool, intensities: bool) -> Floats:
     """Take log2 if asked, or of a program's intensities unless someone has already done so."""
-    if asked or (intensities and _exceeds_any_log(values)):
+    if asked or (intensities and exceeds_any_log(values)):
         return log2_values(values)
     if intensities:
         warn("The intensities are small enough to be logs already, so none were taken.", Notice)
@@ -27,7 +25,7 @@ def logged(values: Floats, *, asked: bool, intensities: bool) -> Floats:
 
 def median_normalized(values: Floats) -> Floats:
     """Shift each sample so that all have the same median, the mean of their own."""
-    if _exceeds_any_log(values):
+    if exceeds_any_log(values):
         raise InputError(
             "Median normalisation needs log values, and these look unlogged. Add --log2 "
             "(log2=True in Python)."
@@ -71,8 +69,3 @@ def ma_normalized(
         Notice,
     )
     return np.asarray(values)
-
-
-def _exceeds_any_log(values: Floats) -> bool:
-    finite = np.isfinite(values)
-    return bool((finite & (values > _LARGEST_LOG2)).sum() > 0.01 * finite.sum())

@@ -7,7 +7,7 @@ from pylimmatrend.errors import InputError, warn
 from pylimmatrend.io import typed
 from pylimmatrend.io.cells import Cells, Table, tidy
 from pylimmatrend.io.delimited import read_delimited
-from pylimmatrend.io.frames import as_pandas, distinct_names
+from pylimmatrend.io.frames import distinct_names, pandas_column
 from pylimmatrend.io.header import SAMPLE_COLUMN, sheet_table
 from pylimmatrend.io.numbers import (
     NOT_AVAILABLE,
@@ -62,7 +62,7 @@ def _has_sample_column(cells: Cells) -> bool:
 
 def _headings(table: Table) -> dict[str, str]:
     """Name the unnamed columns; the first, as R and pandas write it, holds the samples' names."""
-    names = [name or f"column_{int(key) + 1}" for key, name in table.names.items()]
+    names = [table.heading(key) for key in table.names]
     if not next(iter(table.names.values())) and not any(map(SAMPLE_COLUMN.fullmatch, names)):
         names[0] = "sample"
     if len(set(names)) < len(names):
@@ -77,7 +77,7 @@ def _headings(table: Table) -> dict[str, str]:
 def _column(table: Table, key: str, name: str, decimal: str | None) -> pd.Series:
     cells = table.column(key)
     if cells.dtype != pl.String:
-        return as_pandas(cells)
+        return pandas_column(cells)
     cells = pl.Series([cell and tidy(cell) for cell in cells], dtype=pl.String)
     if SAMPLE_COLUMN.fullmatch(name):
         if cells.has_nulls() and name.casefold() == "sample":
@@ -85,7 +85,7 @@ def _column(table: Table, key: str, name: str, decimal: str | None) -> pd.Series
             raise InputError(
                 f"In {table.cells.source}, {line} has no {name!r}. Fill it in, or delete the row."
             )
-        return as_pandas(cells)
+        return pandas_column(cells)
     cells = cells.set(is_missing(cells, NOT_AVAILABLE), None)
     numbers = numbers_or_text(cells, decimal, NOT_AVAILABLE)
     if numbers.dtype != pl.String:
@@ -103,4 +103,4 @@ def _column(table: Table, key: str, name: str, decimal: str | None) -> pd.Series
             f"In {table.cells.source}, the commas in {name!r} may be decimal or not, so a design "
             "takes it as labels. If they are quantities, give --decimal (decimal= in Python)."
         )
-    return as_pandas(cells)
+    return pandas_column(cells)

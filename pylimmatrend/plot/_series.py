@@ -13,7 +13,8 @@ from pylimmatrend.plot._style import method_label
 from pylimmatrend.priors.base import FixedPosterior
 from pylimmatrend.priors.invchi2 import RegInvChi2
 from pylimmatrend.priors.t_test import FlatPrior
-from pylimmatrend.results.arguments import check_fraction, contrast_position
+from pylimmatrend.ranges import check_fraction
+from pylimmatrend.results.arguments import contrast_position
 from pylimmatrend.results.comparison import Comparison
 from pylimmatrend.results.result import Result
 from pylimmatrend.trend import fit_trend

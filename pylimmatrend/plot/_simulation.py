@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from pylimmatrend.errors import InputError, listed
 from pylimmatrend.plot import _style
-from pylimmatrend.results.arguments import check_fraction
+from pylimmatrend.ranges import check_fraction
 
 _MEASURES = {
     "fdr": "False discovery rate",

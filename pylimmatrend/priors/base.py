@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from numbers import Integral
 from typing import ClassVar
 
 import numpy as np
@@ -121,14 +120,6 @@ class FixedPosterior(Prior):
 
     def describe(self) -> str:
         return "fitted by R"
-
-
-def check_count(setting: str, value: object, least: int, most: int = 10_000) -> None:
-    """Refuse a setting that is not a whole number in its range."""
-    if not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise InputError(
-            f"{setting} must be a whole number from {least} to {most:,}: got {value!r}."
-        )
 
 
 def check_solver(solver: object) -> None:

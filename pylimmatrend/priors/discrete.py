@@ -10,14 +10,8 @@ from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import counted
 from pylimmatrend.posterior import Mixture
 from pylimmatrend.priors.atoms import fit_atoms
-from pylimmatrend.priors.base import (
-    Prior,
-    PriorFamily,
-    check_count,
-    check_solver,
-    check_trend,
-    column,
-)
+from pylimmatrend.priors.base import Prior, PriorFamily, check_solver, check_trend, column
+from pylimmatrend.ranges import check_count
 from pylimmatrend.trend import Trend, TrendFitter, fit_trend
 from pylimmatrend.variances import Variances
 

@@ -40,7 +40,11 @@ def family_of(method: object) -> PriorFamily:
         return method()
     if isinstance(method, str) and ALIASES.get(method, method) in FAMILIES:
         return FAMILIES[ALIASES.get(method, method)]()
-    names = [*FAMILIES, MANORM2, *ALIASES]
-    raise InputError(
+    raise unknown_method(method, [*FAMILIES, MANORM2, *ALIASES])
+
+
+def unknown_method(method: object, names: list[str]) -> InputError:
+    """The error for a method that is none of `names`."""
+    return InputError(
         f"There is no method {method!r}{closest(method, names)}. Choose from {', '.join(names)}."
     )

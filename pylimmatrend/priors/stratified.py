@@ -12,7 +12,8 @@ from pylimmatrend.errors import InputError, counted
 from pylimmatrend.npmle.certificate import weakest
 from pylimmatrend.posterior import Mixture
 from pylimmatrend.priors.atoms import fit_atoms
-from pylimmatrend.priors.base import Prior, PriorFamily, check_count, check_solver
+from pylimmatrend.priors.base import Prior, PriorFamily, check_solver
+from pylimmatrend.ranges import check_count
 from pylimmatrend.variances import Variances
 
 _STRATUM_ROWS = 400

@@ -7,12 +7,13 @@ starting from equal variances in the two groups.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import digamma, polygamma
+from scipy.special import polygamma
 
 from pylimmatrend import rbridge
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import warn
+from pylimmatrend.priors.invchi2 import inverse_trigamma
+from pylimmatrend.trend import log_chi2_mean
 
 _MAX_ROUNDS = 50
 
@@ -117,13 +118,8 @@ def _prior_df(residuals: list[Floats], df: Floats) -> float:
         [z.var(ddof=1) - polygamma(1, d / 2) for z, d in usable],
         weights=[len(z) - 1 for z, _ in usable],
     )
-    if excess <= 0:
-        return np.inf
-    # 1/x < ψ′(x) < 1/x + 1/x² brackets the root.
-    low, high = 1 / excess, 1 / excess + 1
-    return 2 * brentq(lambda x: polygamma(1, x) - excess, low / 2, high * 2, rtol=1e-13)
+    return 2 * inverse_trigamma(excess) if excess > 0 else np.inf
 
 
 def _log_bias(df: float) -> float:
-    """The mean of log(χ² / df)."""
-    return digamma(df / 2) - np.log(df / 2) if np.isfinite(df) else 0.0
+    return float(log_chi2_mean(df)) if np.isfinite(df) else 0.0

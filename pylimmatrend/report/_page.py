@@ -16,9 +16,10 @@ from pylimmatrend.paths import StrPath
 from pylimmatrend.plot._series import checked, has_prior, is_limma_trend
 from pylimmatrend.plot._style import method_label
 from pylimmatrend.priors.base import FixedPosterior
+from pylimmatrend.ranges import check_fraction
 from pylimmatrend.report import _figures, _provenance, _tables
+from pylimmatrend.report._cells import probability
 from pylimmatrend.report._contrasts import contrasts_of
-from pylimmatrend.results.arguments import check_fraction
 from pylimmatrend.results.result import Result
 
 _MOST_BYTES = 4_900_000
@@ -104,6 +105,6 @@ def _environment() -> jinja2.Environment:
         label=method_label,
         number="{:,}".format,
         percent=lambda share: f"{100 * share:.6g}%",
-        p=_tables.probability,
+        p=probability,
     )
     return environment

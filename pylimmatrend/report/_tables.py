@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,9 +10,10 @@ import numpy as np
 import pandas as pd
 from jinja2.utils import htmlsafe_json_dumps
 
-from pylimmatrend.arrays import Floats, Indices
+from pylimmatrend.arrays import Indices
 from pylimmatrend.plot._series import is_limma_trend
 from pylimmatrend.plot._style import method_label
+from pylimmatrend.report._cells import digits, power_of_ten, probability, short_text, written
 from pylimmatrend.report._contrasts import REASONS, Contrast
 from pylimmatrend.results.result import Result
 from pylimmatrend.results.status import STATUSES
@@ -21,7 +21,6 @@ from pylimmatrend.results.status import STATUSES
 PAGE_ROWS = 15
 MOST_ANNOTATIONS = 6
 _MOST_DISPUTED = 3000
-_LONGEST_TEXT = 300
 _FEWEST_BYTES_A_ROW = 45
 
 
@@ -66,7 +65,7 @@ class Tables:
     def _features(self) -> list[list[str]]:
         """The ids, then each annotation, of the rows that any table holds."""
         columns = [self.result.fit.features, *(values for _, values in self.annotations)]
-        return [[_text(cell) for cell in each.take(self._rows).tolist()] for each in columns]
+        return [[short_text(cell) for cell in each.take(self._rows).tolist()] for each in columns]
 
     @cached_property
     def json(self) -> str:
@@ -117,17 +116,19 @@ def _results(result: Result, contrast: Contrast, length: int) -> Table:
     rows = np.lexsort((np.fmin(ours.log10_p, limma.log10_p), ~found))[:length]
     rows = rows[np.lexsort((rows, ours.log10_p[rows]))]
     columns = [
-        Column("Log fold change", _cells(_digits, ours.log_fc[rows])),
-        Column("Average intensity", _cells(_digits, result.fit.average[rows])),
-        Column("p-value", _cells(_power_of_ten, ours.log10_p[rows])),
-        Column("Adjusted p", _cells(probability, ours.adjusted[rows])),
+        Column("Log fold change", written(digits, ours.log_fc[rows])),
+        Column("Average intensity", written(digits, result.fit.average[rows])),
+        Column("p-value", written(power_of_ten, ours.log10_p[rows])),
+        Column("Adjusted p", written(probability, ours.adjusted[rows])),
     ]
     if not is_limma_trend(result):
-        columns.append(Column("Adjusted p, limma-trend", _cells(probability, limma.adjusted[rows])))
+        columns.append(
+            Column("Adjusted p, limma-trend", written(probability, limma.adjusted[rows]))
+        )
     columns.append(_found_by(result, contrast, rows))
     status = result._status[rows, ours.position]
     if status.any():
-        columns.append(Column("Status", _cells(str, status), STATUSES))
+        columns.append(Column("Status", written(str, status), STATUSES))
     return Table(rows, len(found), columns)
 
 
@@ -139,14 +140,14 @@ def _disagreements(result: Result, contrast: Contrast, length: int) -> Table:
     variances = result.variances.take(rows)
     columns = [
         _found_by(result, contrast, rows),
-        Column("Main reason", _cells(str, contrast.reasons[: len(rows)]), REASONS),
-        Column("Log fold change", _cells(_digits, contrast.ours.log_fc[rows])),
-        Column("Own variance S²", _cells(_digits, np.where(variances.df, variances.s2, np.nan))),
-        Column("Trend", _cells(_digits, moderation.trend[rows])),
-        Column(f"Posterior variance, {method}", _cells(_digits, moderation.ours[rows])),
-        Column("Posterior variance, limma-trend", _cells(_digits, moderation.limma[0][rows])),
-        Column(f"Adjusted p, {method}", _cells(probability, contrast.ours.adjusted[rows])),
-        Column("Adjusted p, limma-trend", _cells(probability, contrast.limma.adjusted[rows])),
+        Column("Main reason", written(str, contrast.reasons[: len(rows)]), REASONS),
+        Column("Log fold change", written(digits, contrast.ours.log_fc[rows])),
+        Column("Own variance S²", written(digits, np.where(variances.df, variances.s2, np.nan))),
+        Column("Trend", written(digits, moderation.trend[rows])),
+        Column(f"Posterior variance, {method}", written(digits, moderation.ours[rows])),
+        Column("Posterior variance, limma-trend", written(digits, moderation.limma[0][rows])),
+        Column(f"Adjusted p, {method}", written(probability, contrast.ours.adjusted[rows])),
+        Column("Adjusted p, limma-trend", written(probability, contrast.limma.adjusted[rows])),
     ]
     return Table(rows, len(contrast.disputed), columns)
 
@@ -154,39 +155,6 @@ def _disagreements(result: Result, contrast: Contrast, length: int) -> Table:
 def _found_by(result: Result, contrast: Contrast, rows: Indices) -> Column:
     ours, limma = contrast.ours.found[rows], contrast.limma.found[rows]
     if is_limma_trend(result):
-        return Column("Discovery", _cells(str, np.where(ours, 0, 1)), ("yes", "no"))
+        return Column("Discovery", written(str, np.where(ours, 0, 1)), ("yes", "no"))
     words = ("both", f"only {method_label(result.method)}", "only limma-trend", "neither")
-    return Column("Found by", _cells(str, 2 * ~ours + ~limma), words)
-
-
-def _cells(write: Callable[[float], str], values: Floats | Indices) -> list[str]:
-    return ["" if math.isnan(value) else write(value) for value in values.tolist()]
-
-
-def _digits(value: float) -> str:
-    """Three significant digits."""
-    if 99.95 <= abs(value) < 1e6:
-        return f"{value:.0f}"
-    return f"{value:#.3g}".replace("e-0", "e-") if value else "0"
-
-
-def probability(p: float) -> str:
-    """A p-value to three digits. Only its logarithm can tell how far below 1e-300 it lies."""
-    if p < 1e-300:
-        return "<1e-300"
-    return f"{p:#.3g}" if p >= 0.001 else f"{p:.2e}".replace("e-0", "e-")
-
-
-def _power_of_ten(log10_p: float) -> str:
-    if log10_p > -300 or math.isinf(log10_p):
-        return probability(10**log10_p)
-    mantissa, carry = f"{10 ** (log10_p % 1):.2e}".split("e")
-    return f"{mantissa}e{math.floor(log10_p) + int(carry)}"
-
-
-def _text(cell: object) -> str:
-    if not isinstance(cell, str):
-        if pd.isna(cell) is True:
-            return ""
-        cell = f"{cell:.10g}" if isinstance(cell, float) else str(cell)
-    return cell if len(cell) <= _LONGEST_TEXT else f"{cell[: _LONGEST_TEXT - 1]}…"
+    return Column("Found by", written(str, 2 * ~ours + ~limma), words)

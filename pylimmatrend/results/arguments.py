@@ -1,18 +1,11 @@
-"""Checks on the small arguments that the verbs and a result's methods share."""
+"""Finding the contrast that an argument names."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from numbers import Integral, Real
+from numbers import Integral
 
 from pylimmatrend.errors import InputError, closest, listed
-
-
-def check_fraction(name: str, value: object) -> float:
-    """A number strictly between 0 and 1."""
-    if not isinstance(value, Real) or not 0 < float(value) < 1:
-        raise InputError(f"{name} must lie between 0 and 1 (5% is 0.05): got {value!r}.")
-    return float(value)
 
 
 def contrast_position(names: Sequence[str], contrast: object) -> int:

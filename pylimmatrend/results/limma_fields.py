@@ -9,7 +9,7 @@ from scipy import special
 
 from pylimmatrend.priors.invchi2 import InvChi2Prior
 from pylimmatrend.pvalues import rowwise
-from pylimmatrend.results.arguments import check_fraction
+from pylimmatrend.ranges import check_fraction
 from pylimmatrend.results.result import Result
 
 

@@ -19,8 +19,9 @@ from pylimmatrend.priors.invchi2 import InvChi2Prior, RegInvChi2
 from pylimmatrend.pvalues import odds, rowwise
 from pylimmatrend.pvalues.adjustment import benjamini_hochberg
 from pylimmatrend.pvalues.tails import signed_z
+from pylimmatrend.ranges import check_fraction
 from pylimmatrend.results import summary, tables
-from pylimmatrend.results.arguments import check_fraction, contrast_position
+from pylimmatrend.results.arguments import contrast_position
 from pylimmatrend.results.fit import LinearFit
 from pylimmatrend.results.status import rows_by_status, status_codes, status_names
 from pylimmatrend.runtime import computing

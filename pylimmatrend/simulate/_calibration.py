@@ -20,11 +20,12 @@ from pylimmatrend.priors.base import Prior, PriorFamily
 from pylimmatrend.priors.fitting import check_covariate, check_reuse
 from pylimmatrend.priors.names import FAMILIES, family_of
 from pylimmatrend.priors.smooth import SmoothNPMLE
-from pylimmatrend.results.arguments import check_fraction, contrast_position
+from pylimmatrend.ranges import check_fraction, check_positive
+from pylimmatrend.results.arguments import contrast_position
 from pylimmatrend.results.fit import LinearFit
 from pylimmatrend.results.result import Result
 from pylimmatrend.runtime import one_blas_thread
-from pylimmatrend.simulate._checks import check_plan, check_positive
+from pylimmatrend.simulate._checks import check_plan
 from pylimmatrend.simulate._experiment import Cell, Experiment
 from pylimmatrend.simulate._methods import DEFAULT_METHODS, Methods, fitted, labelled
 from pylimmatrend.simulate._scores import Score, averaged, relay_warnings

@@ -11,7 +11,7 @@ from scipy import special
 
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError
-from pylimmatrend.priors.base import check_count
+from pylimmatrend.ranges import check_count
 from pylimmatrend.simulate._catalog import settings
 from pylimmatrend.simulate._checks import check_seed
 from pylimmatrend.simulate._setting import Setting

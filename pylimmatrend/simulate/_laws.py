@@ -12,7 +12,7 @@ from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError
 from pylimmatrend.posterior import Mixture
 from pylimmatrend.priors.base import column
-from pylimmatrend.simulate._checks import check_positive, check_share
+from pylimmatrend.ranges import check_positive, check_share
 
 _IGNORED_TAIL = 1e-14
 _NORMAL_REACH = 8.0

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from pylimmatrend.errors import InputError, closest, warn
+from pylimmatrend.errors import InputError, warn
 from pylimmatrend.priors.base import Prior, PriorFamily
 from pylimmatrend.priors.fitting import fit_prior
-from pylimmatrend.priors.names import ALIASES, FAMILIES, MANORM2, family_of
+from pylimmatrend.priors.names import ALIASES, FAMILIES, MANORM2, family_of, unknown_method
 from pylimmatrend.simulate._oracles import ORACLES
 from pylimmatrend.simulate._setting import Setting
 from pylimmatrend.variances import Variances
@@ -60,10 +60,7 @@ def _checked(method: object) -> Method:
         return family_of(method)
     names = [*FAMILIES, *_NOT_FAMILIES, *ALIASES]
     if method not in names:
-        raise InputError(
-            f"There is no method {method!r}{closest(method, names)}. "
-            f"Choose from {', '.join(names)}."
-        )
+        raise unknown_method(method, names)
     return ALIASES.get(method, method)
 
 

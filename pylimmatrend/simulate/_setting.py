@@ -10,8 +10,7 @@ from scipy import special
 
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError, closest, listed
-from pylimmatrend.priors.base import check_count
-from pylimmatrend.simulate._checks import check_number, check_positive, check_share
+from pylimmatrend.ranges import check_count, check_number, check_positive, check_share
 from pylimmatrend.simulate._laws import InvChi2, VarianceLaw
 
 TRENDS: dict[str, Callable[[Floats], Floats]] = {

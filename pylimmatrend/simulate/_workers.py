@@ -12,7 +12,7 @@ from typing import Any, TypeVar
 from tqdm import tqdm
 
 from pylimmatrend.errors import InputError, PyLimmaTrendError
-from pylimmatrend.priors.base import check_count
+from pylimmatrend.ranges import check_count
 from pylimmatrend.runtime import BLAS_THREAD_VARIABLES, one_blas_thread
 
 Task = TypeVar("Task", bound=Callable[[], Any])

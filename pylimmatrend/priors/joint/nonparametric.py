@@ -11,19 +11,13 @@ from pylimmatrend import npmle
 from pylimmatrend.arrays import Floats, Indices
 from pylimmatrend.errors import InputError, counted
 from pylimmatrend.posterior import Mixture
-from pylimmatrend.priors.base import (
-    Prior,
-    PriorFamily,
-    check_count,
-    check_solver,
-    check_trend,
-    column,
-)
+from pylimmatrend.priors.base import Prior, PriorFamily, check_solver, check_trend, column
 from pylimmatrend.priors.joint.cells import pooled
 from pylimmatrend.priors.joint.density import AverageDensity
 from pylimmatrend.priors.joint.likelihood import banded_likelihood, starting_weights
 from pylimmatrend.priors.joint.pieces import pieces_of
 from pylimmatrend.priors.joint.sieve import build_sieve, total_weight
+from pylimmatrend.ranges import check_count
 from pylimmatrend.trend import Trend, TrendFitter, fit_trend
 from pylimmatrend.variances import Variances
 
