@@ -55,7 +55,8 @@ def test_from_the_saved_fit():
     fit = lt.read_fit(shared_path("data/melanoma_fit.rds"))
     assert fit.features.tolist() == paper_fit("melanoma").features.tolist()
     assert discovered(fit) == published()
-    assert not lt.ebayes(fit).warnings
+    (warning,) = lt.ebayes(fit).warnings
+    assert "Excel seems to have turned into dates" in warning
 
 
 def test_the_saved_fit_needs_no_r():
