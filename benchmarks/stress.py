@@ -1,22 +1,25 @@
 """Error rates and power on the stress settings: the tables of docs/validity.md.
 
-    python benchmarks/stress.py --checkpoints stress_runs
+    python benchmarks/stress.py --checkpoints stress_runs --malaria ../shared/data
 
 A run that is interrupted resumes from that folder. The method limma_robust needs R and limma.
 """
 
 import argparse
+import warnings
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
+import numpy as np
 import pandas as pd
 
-from pylimmatrend import simulate
+import pylimmatrend as lt
 
 ALPHA = 0.05
 SMOOTH = "smooth_npmle"
-WITHOUT_R = ("reg_invchi2", "reg_npmle", SMOOTH)
-USUAL = (*WITHOUT_R, "limma_robust")
+MAIN_METHODS = ("reg_invchi2", "reg_npmle", SMOOTH)
+SPLITS = 200
 TITLES = {
     "reg_invchi2": "limma-trend",
     "limma_robust": "robust limma",
@@ -41,7 +44,7 @@ class Part(NamedTuple):
     percent: float
     replicates: int
     draws: int = 50
-    methods: tuple[str, ...] = USUAL
+    methods: tuple[str, ...] = MAIN_METHODS
 
 
 PARTS = (
@@ -49,20 +52,35 @@ PARTS = (
     Part("n10000", 0.1, 100),
     Part("n10000", 1, 40),
     Part("n10000", 10, 40, draws=20),
-    Part("n10000", 0, 40, methods=("joint_npmle",)),
     Part("n2000", 0, 60),
     Part("n2000", 10, 40, draws=20),
     Part("n500", 0, 100),
     Part("n500", 10, 40, draws=20),
-    # With missing values limma fits one row at a time, which is too slow to repeat here.
-    Part("missing", 0, 40, methods=WITHOUT_R),
-    Part("missing", 10, 10, draws=20, methods=WITHOUT_R),
+    Part("missing", 0, 40),
+    Part("missing", 10, 10, draws=20),
     # Heavy tails tie a row's effect to its variance, so each draw needs a prior of its own.
     Part("heavytails", 0, 40, draws=1),
     Part("heavytails", 10, 10, draws=1),
     Part("correlated", 0, 40),
     Part("correlated", 10, 20, draws=20),
+    Part("onemodule", 0, 20),
+    Part("onemodule", 10, 20, draws=20),
+    # The slower peers get the first 40 of the same data sets.
+    Part("n10000", 0, 40, methods=("limma_robust", "joint_npmle")),
+    Part("n10000", 0.1, 40, methods=("limma_robust",)),
+    Part("n10000", 1, 40, methods=("limma_robust",)),
+    Part("n10000", 10, 40, draws=20, methods=("limma_robust",)),
 )
+
+
+def settings_of(part):
+    """The named settings; "onemodule" is "correlated" with all rows in the same module."""
+    if part.variant != "onemodule":
+        return lt.simulate.settings(f"stress_*_pct{part.percent}_{part.variant}")
+    return [
+        replace(setting, name=setting.name.replace("correlated", "onemodule"), modules=1)
+        for setting in settings_of(part._replace(variant="correlated"))
+    ]
 
 
 def run(part, args):
@@ -71,8 +89,8 @@ def run(part, args):
     if args.checkpoints:
         args.checkpoints.mkdir(parents=True, exist_ok=True)
         checkpoint = args.checkpoints / f"{part.variant}_pct{part.percent}.jsonl"
-    table = simulate.run(
-        f"stress_*_pct{part.percent}_{part.variant}",
+    table = lt.simulate.run(
+        settings_of(part),
         part.methods,
         replicates=args.replicates or part.replicates,
         draws=part.draws,
@@ -85,6 +103,25 @@ def run(part, args):
     table[table.filter(regex="^(fdr|power|any_false)").columns] *= 100
     law = table["setting"].str.split("_").str[1]
     return table.assign(variant=part.variant, percent=part.percent, law=law)
+
+
+def real_splits(folder, seed):
+    """Discoveries between two random triples of patients from the same group, where none is due."""
+    matrix = pd.read_csv(folder / "malaria.tsv.gz", sep="\t", index_col=0)
+    sheet = pd.read_csv(folder / "malaria_samples.tsv", sep="\t")
+    design = pd.DataFrame({"mean": 1.0, "split": np.repeat([0.0, 1.0], 3)})
+    rng, cells = np.random.default_rng(seed), {}
+    warnings.simplefilter("ignore", lt.PyLimmaTrendWarning)
+    for group, samples in sheet.groupby("disease")["sample"]:
+        splits = [matrix[rng.choice(samples, 6, replace=False)].to_numpy() for _ in range(SPLITS)]
+        fits = [lt.contrasts_fit(lt.lm_fit(y, design), {"split": [0, 1]}) for y in splits]
+        row = cells[f"{group}, {len(samples)} patients"] = {}
+        for method in MAIN_METHODS:
+            found = np.array(
+                [sum(lt.ebayes(f, method).adj_p_value["split"] <= ALPHA) for f in fits]
+            )
+            row[method] = f"{100 * np.mean(found > 0):.1f} ({found.max():,})"
+    return cells
 
 
 def print_markdown(title, corner, cells):
@@ -152,6 +189,7 @@ def main():
     parser.add_argument("--workers", type=int)
     parser.add_argument("--checkpoints", type=Path, help="a folder to resume from")
     parser.add_argument("--cells", help="write every cell and its standard error to this TSV file")
+    parser.add_argument("--malaria", type=Path, help="the folder that holds malaria.tsv.gz")
     args = parser.parse_args()
 
     parts = [
@@ -169,6 +207,9 @@ def main():
             print_markdown(title, "Variances", by_law(rows, measure))
     print_markdown("Mean FDR (worst); mean power", "Data, true effects", summary(table))
     print_margins(table)
+    if args.malaria:
+        title = "Splits with any discovery, % (the most discoveries in one)"
+        print_markdown(title, "Group", real_splits(args.malaria, args.seed))
 
 
 if __name__ == "__main__":
