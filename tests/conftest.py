@@ -3,6 +3,8 @@ import os
 import pytest
 from hypothesis import settings
 
+from tests.r_package import r_package  # noqa: F401  (a fixture)
+
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -28,6 +28,19 @@ ANALYSES = {
         {f"{a}_vs_{b}": ("condition", a, b) for a, b in PROTEOMICS_PAIRS},
     ),
 }
+# The counts that the paper prints, by t_test, untrended_invchi2, untrended_npmle, reg_invchi2,
+# reg_npmle, and joint_npmle or, for proteomics, stratified_npmle.
+PUBLISHED = {
+    ("melanoma", "post_vs_pre"): [2, 0, 0, 133, 76, 106],
+    ("malaria", "severe_vs_nonsevere"): [13, 77, 11, 6, 6, 10],
+    ("chipseq", "GM12892_vs_GM12891"): [0, 197, 2525, 4638, 4620, 5674],
+    ("proteomics", "miR372_vs_ctrl"): [322, 503, 526, 570, 629, 644],
+    ("proteomics", "miR519_vs_ctrl"): [573, 820, 863, 984, 1029, 1050],
+    ("proteomics", "miR191_vs_ctrl"): [98, 160, 169, 184, 198, 207],
+    ("proteomics", "miR372_vs_miR519"): [876, 1098, 1122, 1238, 1305, 1333],
+    ("proteomics", "miR372_vs_miR191"): [661, 921, 943, 1008, 1079, 1113],
+    ("proteomics", "miR519_vs_miR191"): [505, 699, 732, 816, 871, 907],
+}
 
 
 def shared_path(relative):

@@ -10,7 +10,6 @@ from pkgutil import iter_modules
 
 import pytest
 
-from tests.requirements import require_r
 from tests.shared_files import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md")), ROOT / "vignettes/README.md"]
@@ -34,15 +33,6 @@ def scripts_of(page):
     return list(scripts.values())
 
 
-@pytest.fixture(scope="module")
-def r_library(tmp_path_factory):
-    require_r("limma")
-    library = tmp_path_factory.mktemp("library")
-    command = ["R", "CMD", "INSTALL", "--no-docs", f"--library={library}", ROOT / "r_shim"]
-    subprocess.run(command, check=True, capture_output=True)
-    return library
-
-
 @pytest.mark.parametrize("page", [p for p in PAGES if scripts_of(p)], ids=lambda page: page.stem)
 def test_every_code_block_runs(page, tmp_path, request):
     environment = {
@@ -53,7 +43,7 @@ def test_every_code_block_runs(page, tmp_path, request):
     }
     scripts = [("sh", "pylimmatrend example --write ."), *scripts_of(page)]
     if any(language == "r" or "lt.r." in code for language, code in scripts):
-        environment["R_LIBS"] = str(request.getfixturevalue("r_library"))
+        environment["R_LIBS"] = str(request.getfixturevalue("r_package").library)
     runners = {"python": [sys.executable], "r": ["Rscript"], "sh": ["bash", "-eo", "pipefail"]}
     for language, code in scripts:
         script = tmp_path / f"block.{language}"

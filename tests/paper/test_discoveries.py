@@ -8,21 +8,10 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pylimmatrend as lt
-from tests.shared_files import load, paper_fit, shared_path
+from tests.shared_files import PUBLISHED, load, paper_fit, shared_path
 
 METHODS = ["t_test", "untrended_invchi2", "untrended_npmle", "reg_invchi2", "reg_npmle"]
 PEPTIDE_EDGES = [*range(1, 13), 14, 17, 21, 26, 31, 46]
-PUBLISHED = {
-    ("melanoma", "post_vs_pre"): [2, 0, 0, 133, 76],
-    ("malaria", "severe_vs_nonsevere"): [13, 77, 11, 6, 6],
-    ("chipseq", "GM12892_vs_GM12891"): [0, 197, 2525, 4638, 4620],
-    ("proteomics", "miR372_vs_ctrl"): [322, 503, 526, 570, 629],
-    ("proteomics", "miR519_vs_ctrl"): [573, 820, 863, 984, 1029],
-    ("proteomics", "miR191_vs_ctrl"): [98, 160, 169, 184, 198],
-    ("proteomics", "miR372_vs_miR519"): [876, 1098, 1122, 1238, 1305],
-    ("proteomics", "miR372_vs_miR191"): [661, 921, 943, 1008, 1079],
-    ("proteomics", "miR519_vs_miR191"): [505, 699, 732, 816, 871],
-}
 # Under the authors' saved priors; the paper prints 1050, 1333 and 907 for three of them.
 STRATIFIED = [644, 1049, 207, 1336, 1113, 901]
 
@@ -41,7 +30,7 @@ def result_of(name, method):
 def test_the_published_discoveries(name, contrast):
     alpha = 1e-4 if name == "chipseq" else 0.05
     counts = [(result_of(name, method).adj_p_value[contrast] <= alpha).sum() for method in METHODS]
-    assert counts == PUBLISHED[name, contrast]
+    assert counts == PUBLISHED[name, contrast][: len(METHODS)]
 
 
 def test_the_published_stratified_discoveries():

@@ -17,7 +17,7 @@ import pytest
 from PIL import Image
 
 from tests.requirements import require_r
-from tests.shared_files import ROOT, shared_path
+from tests.shared_files import PUBLISHED, ROOT, shared_path
 
 VIGNETTES = ROOT / "vignettes"
 FIGURES = {
@@ -29,16 +29,9 @@ FIGURES = {
     "paper": 2,
 }
 R_PACKAGES = {"limma_script": ("limma", "jsonlite", "knitr"), "chip_seq": ("locfit",)}
-PUBLISHED = {
-    "melanoma": [2, 0, 0, 133, 76, 106],
-    "malaria": [13, 77, 11, 6, 6, 10],
-    "chipseq": [0, 197, 2525, 4638, 4620, 5674],
-    "miR372-ctrl": [322, 503, 526, 570, 629, 644],
-    "miR519-ctrl": [573, 820, 863, 984, 1029, 1050],
-    "miR191-ctrl": [98, 160, 169, 184, 198, 207],
-    "miR372-miR519": [876, 1098, 1122, 1238, 1305, 1333],
-    "miR372-miR191": [661, 921, 943, 1008, 1079, 1113],
-    "miR519-miR191": [505, 699, 732, 816, 871, 907],
+BY_STUDY = {
+    contrast.replace("_vs_", "-") if name == "proteomics" else name: counts
+    for (name, contrast), counts in PUBLISHED.items()
 }
 both_kinds = pytest.mark.parametrize("kind", ["simulated", "real"])
 
@@ -180,18 +173,18 @@ def test_only_manorm2_falls_into_the_unbalanced_trap(page_of, kind):
         assert page.discoveries()[0] == 4620
 
 
-@pytest.mark.parametrize("study", PUBLISHED)
+@pytest.mark.parametrize("study", BY_STUDY)
 def test_the_paper_page_has_the_published_counts(page_of, study):
     ours, difference = page_of("paper", "real").rows(study)
-    assert ours[:5] == PUBLISHED[study][:5]
+    assert ours[:5] == BY_STUDY[study][:5]
     # The authors' own saved priors miss the last column by up to 6 in 907.
-    assert ours[5] == pytest.approx(PUBLISHED[study][5], rel=0.01)
-    assert difference == np.subtract(ours, PUBLISHED[study]).tolist()
+    assert ours[5] == pytest.approx(BY_STUDY[study][5], rel=0.01)
+    assert difference == np.subtract(ours, BY_STUDY[study]).tolist()
 
 
 def test_simulated_studies_are_not_compared_with_the_paper(page_of):
     page = page_of("paper", "simulated")
-    assert [len(page.rows(study)) for study in PUBLISHED] == [1] * len(PUBLISHED)
+    assert [len(page.rows(study)) for study in BY_STUDY] == [1] * len(BY_STUDY)
 
 
 def test_the_paper_pages_simulations_bear_out_its_prose(page_of):

@@ -1,3 +1,5 @@
+"""The R package, built and installed once, and a way to run R with it."""
+
 import os
 import subprocess
 import sys
@@ -28,9 +30,13 @@ class RPackage:
     folder: Path
     tarball: Path | None = None
 
+    @property
+    def library(self):
+        return self.folder / "a library"
+
     def command(self, *words, cwd=None, **variables):
         """Run a program that sees the library; a variable that is None is unset."""
-        libraries = [str(self.folder / "a library"), os.environ.get("R_LIBS")]
+        libraries = [str(self.library), os.environ.get("R_LIBS")]
         environment = {
             **os.environ,
             "R_LIBS": os.pathsep.join(filter(None, libraries)),
@@ -62,9 +68,9 @@ class RPackage:
 def r_package(tmp_path_factory):
     r = Path(require_r("limma", "jsonlite", "reticulate")).with_name("R")
     package = RPackage(tmp_path_factory.mktemp("r_shim"))
-    (package.folder / "a library").mkdir()
+    package.library.mkdir()
     package.command(r, "CMD", "build", ROOT / "r_shim")
     (package.tarball,) = package.folder.glob("*.tar.gz")
     package.command(r, "CMD", "INSTALL", package.tarball)
-    assert (package.folder / "a library" / "pylimmatrend").is_dir()
+    assert (package.library / "pylimmatrend").is_dir()
     return package
