@@ -37,7 +37,5 @@ def solve(
 
     from pylimmatrend.npmle.conic import conic
 
-    answer = conic(matrix, shares, required=not found)
-    if answer is not None:
-        found.append(certify(matrix, shares, *answer, "cvxpy"))
+    found += conic(matrix, shares, required=not found)
     return min(found, key=lambda solution: solution.certificate.gap)
