@@ -7,7 +7,7 @@ from typing import Any
 
 from pylimmatrend.api.ebayes import ebayes
 from pylimmatrend.api.linear import as_linear_fit
-from pylimmatrend.errors import InputError, recorded_warnings, warn
+from pylimmatrend.errors import InputError, warn
 from pylimmatrend.inputs.covariate import with_covariate
 from pylimmatrend.priors.base import PriorFamily
 from pylimmatrend.priors.fitting import FEWEST_NONPARAMETRIC_ROWS, has_too_few_rows
@@ -38,10 +38,7 @@ def compare(
     check_fraction("alpha", alpha)
     fit = as_linear_fit(fit)
     chosen = _labelled(_usual_methods(fit, covariate) if methods is None else methods)
-    with recorded_warnings(silent=True) as said:
-        results = {label: ebayes(fit, each, covariate=covariate) for label, each in chosen.items()}
-    for message in said:  # once each, though most methods say the same
-        warn(message)
+    results = {label: ebayes(fit, each, covariate=covariate) for label, each in chosen.items()}
     return Comparison(results, alpha)
 
 
