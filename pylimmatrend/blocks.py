@@ -12,8 +12,8 @@ CELLS_PER_BLOCK = 1 << 16
 _MIN_BLOCKS_FOR_THREADS = 6
 _MAX_THREADS = 8
 
-# The layers above set this to show progress: it wraps an iterable of a known length.
-progress: ContextVar[Callable[[Iterable, int], Iterable]] = ContextVar(
+# The layers above set this to show progress: it wraps an iterable, given its length if known.
+progress: ContextVar[Callable[[Iterable, int | None], Iterable]] = ContextVar(
     "progress", default=lambda steps, total: steps
 )
 

@@ -59,10 +59,17 @@ one_blas_thread = _OneBlasThread()
 
 @contextmanager
 def computing(label: str) -> Iterator[None]:
-    """A context, or decorator, for work that may be heavy."""
+    """A context, or decorator, for numerical work that may be heavy."""
+    with showing_progress(label), one_blas_thread:
+        yield
+
+
+@contextmanager
+def showing_progress(label: str) -> Iterator[None]:
+    """A context, or decorator, in which slow loops show a bar on a terminal."""
     started = time.monotonic()
 
-    def with_bar(steps: Iterable, total: int) -> Iterable:
+    def with_bar(steps: Iterable, total: int | None) -> Iterable:
         if threading.current_thread() is not threading.main_thread():
             return steps
         wait = SECONDS_BEFORE_A_BAR - (time.monotonic() - started)
@@ -73,7 +80,6 @@ def computing(label: str) -> Iterator[None]:
     on_terminal = sys.stderr is not None and getattr(sys.stderr, "isatty", bool)()
     token = progress.set(with_bar if on_terminal else progress.get())
     try:
-        with one_blas_thread:
-            yield
+        yield
     finally:
         progress.reset(token)

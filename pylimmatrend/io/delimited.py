@@ -12,8 +12,10 @@ import numpy as np
 import polars as pl
 
 from pylimmatrend.arrays import Indices
+from pylimmatrend.blocks import progress
 from pylimmatrend.errors import InputError, Notice, warn
 from pylimmatrend.io.cells import Cells, trimmed
+from pylimmatrend.runtime import showing_progress
 
 _Batch = tuple[pl.Series, Sequence[int], list[int]]  # cells, line numbers, cells on each line
 
@@ -30,6 +32,7 @@ _BYTE_ORDER_MARKS = {
 }
 
 
+@showing_progress("Reading")
 def read_delimited(content: bytes, source: str) -> Cells:
     """Split text into cells, whatever its encoding, line ends and separator."""
     content = _as_utf8(content, source)
@@ -44,7 +47,7 @@ def read_delimited(content: bytes, source: str) -> Cells:
     # becomes one long series of cells, with a count for each line, and is then cut into columns.
     split = _split_quoted if b'"' in content or separator == " " else _split_plain
     batches, lines, widths = [], [], []
-    for cells, numbers, counts in split(content, separator):
+    for cells, numbers, counts in progress.get()(split(content, separator), None):
         batches.append(trimmed(cells))
         lines.append(np.array(numbers, np.intp))
         widths.append(np.array(counts, np.intp))

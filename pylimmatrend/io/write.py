@@ -10,15 +10,18 @@ from typing import IO, Any
 import pandas as pd
 import polars as pl
 
+from pylimmatrend.blocks import progress
 from pylimmatrend.errors import InputError, counted, warn
 from pylimmatrend.io.atomic import atomic_path
 from pylimmatrend.io.frames import as_polars
 from pylimmatrend.paths import StrPath
+from pylimmatrend.runtime import showing_progress
 
 _SEPARATORS = {"": "\t", ".tsv": "\t", ".txt": "\t", ".tab": "\t", ".csv": ","}
 _XLSX_ROWS, _XLSX_COLUMNS, _XLSX_CHARACTERS = 1_048_575, 16_384, 32_767
 
 
+@showing_progress("Writing")
 def write_table(table: pd.DataFrame | pl.DataFrame, path: StrPath) -> None:
     """Write a table as .tsv or .csv (either with .gz), .parquet or .xlsx, by the path's extension.
 
@@ -44,7 +47,8 @@ def write_table(table: pd.DataFrame | pl.DataFrame, path: StrPath) -> None:
 def write_delimited(frame: pl.DataFrame, stream: IO[bytes] | gzip.GzipFile, separator: str) -> None:
     """Write in slices through Python, so that a full disk or a closed pipe is a plain OSError."""
     step = max(1, 500_000 // max(frame.width, 1))
-    for start in range(0, max(frame.height, 1), step):
+    starts = range(0, max(frame.height, 1), step)
+    for start in progress.get()(starts, len(starts)):
         text = frame.slice(start, step).write_csv(
             separator=separator, null_value="NA", include_header=start == 0
         )
@@ -110,7 +114,7 @@ def _fill(book: Any, frame: pl.DataFrame) -> int:
         _write_cell(sheet, 0, column, name, bold)
     return sum(
         _write_cell(sheet, row, column, value, text)
-        for row, values in enumerate(frame.iter_rows(), start=1)
+        for row, values in enumerate(progress.get()(frame.iter_rows(), frame.height), start=1)
         for column, value in enumerate(values)
     )
 
