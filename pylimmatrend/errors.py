@@ -6,7 +6,9 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from difflib import get_close_matches
-from typing import SupportsInt
+from typing import Literal, SupportsInt
+
+Step = Literal["log_cpm", "log2", "median", "ma"]
 
 
 class PyLimmaTrendError(Exception):
@@ -29,13 +31,29 @@ class Notice(PyLimmaTrendWarning):
     """Something that was done to the data, and needs no action."""
 
 
+class Note(str):
+    """The text of a `Notice` in a record, so that a report can tell it from a warning.
+
+    `step` names a change of the values that a methods section must state.
+    """
+
+    step: Step | None = None
+
+
 _OUR_FRAMES = ("pylimmatrend", "functools", "contextlib")
 _records: ContextVar[tuple[list[str], ...]] = ContextVar("records", default=())
 _silent: ContextVar[bool] = ContextVar("silent", default=False)
 
 
-def warn(message: str, category: type[PyLimmaTrendWarning] = PyLimmaTrendWarning) -> None:
+def warn(
+    message: str,
+    category: type[PyLimmaTrendWarning] = PyLimmaTrendWarning,
+    step: Step | None = None,
+) -> None:
     """Give a warning that points at the caller's line, and add it to every open record."""
+    if issubclass(category, Notice):
+        message = Note(message)
+        message.step = step
     for record in _records.get():
         if message not in record:
             record.append(message)
@@ -44,7 +62,7 @@ def warn(message: str, category: type[PyLimmaTrendWarning] = PyLimmaTrendWarning
     frame, level = inspect.currentframe(), 1
     while frame and frame.f_globals.get("__name__", "").startswith(_OUR_FRAMES):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, category, stacklevel=level)
+    warnings.warn(str(message), category, stacklevel=level)
 
 
 @contextmanager

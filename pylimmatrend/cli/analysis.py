@@ -107,9 +107,11 @@ def _log_values(args: Namespace, read: MatrixFile, design: str, groups: str | No
             raise InputError("Counts are normalised by TMM. Drop --median-normalize.")
         if not args.counts:
             warn("The file holds read counts, so they are treated as with --counts.", Notice)
-        return lt.log_cpm(
+        values = lt.log_cpm(
             read.frame, design, samples=read.sheet, keep_summary_rows=args.keep_summary_rows
         )
+        warn("Normalised the counts by TMM, and took log2 counts per million.", Notice, "log_cpm")
+        return values
     if args.keep_summary_rows:
         raise InputError("--keep-summary-rows applies to raw counts. Add --counts, or drop it.")
     return rescaled(read, groups, args.log2, args.median_normalize)

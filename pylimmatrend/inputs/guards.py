@@ -31,7 +31,7 @@ def log2_values(values: Floats) -> Floats:
         )
     zeros = values == 0
     gone = f", with {counted(int(zeros.sum()), 'zero')} as missing" if zeros.any() else ""
-    warn(f"Took log2 of the values{gone}.", Notice)
+    warn(f"Took log2 of the values{gone}.", Notice, "log2")
     return np.log2(np.where(zeros, np.nan, values))
 
 

@@ -35,7 +35,11 @@ def median_normalized(values: Floats) -> Floats:
     if np.isnan(medians).all():
         return values
     shifts = np.nanmean(medians) - medians
-    warn(f"Gave all samples one median, by shifts of up to {np.nanmax(abs(shifts)):.2f}.", Notice)
+    warn(
+        f"Gave all samples one median, by shifts of up to {np.nanmax(abs(shifts)):.2f}.",
+        Notice,
+        "median",
+    )
     return values + shifts
 
 
@@ -67,5 +71,6 @@ def ma_normalized(
         "Took log2(count + 0.5), and applied MAnorm2's MA normalisation within and between the "
         f"groups of {headings[position]!r}.",
         Notice,
+        "ma",
     )
     return np.asarray(values)

@@ -9,8 +9,9 @@ from importlib import resources
 
 import jinja2
 
+from pylimmatrend.counts import PRIOR_COUNT
 from pylimmatrend.diagnostics.orthogonality import ORTHOGONAL_BELOW
-from pylimmatrend.errors import counted
+from pylimmatrend.errors import Note, counted
 from pylimmatrend.io.atomic import atomic_path, check_writable
 from pylimmatrend.paths import StrPath
 from pylimmatrend.plot._series import checked, has_prior, is_limma_trend
@@ -62,6 +63,9 @@ def _render(result: Result, alpha: float) -> bytes:
         in_r=isinstance(result.prior, FixedPosterior),
         diagnostics=result.diagnostics,
         unorthogonal=_unorthogonal(result),
+        warnings=[said for said in result.warnings if not isinstance(said, Note)],
+        notes=[said for said in result.warnings if isinstance(said, Note)],
+        prior_count=PRIOR_COUNT,
         contrasts=contrasts,
         prior_figures=prior_figures,
         contrast_figures=contrast_figures,

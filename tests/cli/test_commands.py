@@ -115,11 +115,36 @@ def test_a_saved_prior_gives_the_same_table():
 
 def test_files_are_written_and_the_report_tells_what_the_reader_did(folder):
     save(folder / "m.tsv", "A title\n" + text(Y.rename(index={"g1": "<script>alert(1)</script>"})))
-    run = shell(*TEST, "-o", "t.csv", "--report", "r.html")
+    words = [*TEST, "--method", "smooth_npmle"]
+    run = shell(*words, "-o", "t.csv", "--report", "r.html")
     assert run.out == "" and "Wrote 300 rows to t.csv" in run.err
-    assert_frame_equal(pd.read_csv("t.csv"), shell(*TEST).table)
+    assert_frame_equal(pd.read_csv("t.csv"), shell(*words).table)
     page = (folder / "r.html").read_text(encoding="utf-8")
     assert "Skipped 1 row above the table" in page and "<script>alert(1)" not in page
+    assert "Warnings (0)" in page and 'class="caution"' not in page
+
+
+@pytest.mark.parametrize(
+    ("flags", "note", "sentences"),
+    [
+        (["--counts"], "by TMM", ["filterByExpr (Chen et al. 2016)", "Robinson MD, Oshlack A"]),
+        (["--log2", "--median-normalize"], "one median", ["log2-transformed", "a common median"]),
+    ],
+)
+def test_the_summary_and_the_methods_paragraph_state_the_normalisation(
+    flags, note, sentences, folder, monkeypatch
+):
+    monkeypatch.setattr("pylimmatrend.report._figures._image", lambda draw, titled: "data:,")
+
+    def methods(*flags):
+        run = shell(*TEST, *flags, "--report", "r.html")
+        return run.err, (folder / "r.html").read_text("utf-8").partition('id="methods"')[2]
+
+    said, paragraph = methods()
+    assert note not in said and not any(each in paragraph for each in sentences)
+    save(folder / "m.tsv", (2**Y).round())
+    said, paragraph = methods(*flags)
+    assert note in said and all(each in paragraph for each in sentences)
 
 
 @pytest.mark.parametrize(
