@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pylimmatrend import rbridge
-from pylimmatrend.arrays import Bools
+from pylimmatrend.arrays import Bools, Floats
 from pylimmatrend.diagnostics.checks import checked_result
 from pylimmatrend.errors import InputError, counted, listed, recorded_warnings, warn
 from pylimmatrend.inputs.data_fit import fit_checked
@@ -67,6 +67,7 @@ def manorm2_of_fit(fit: LinearFit, engine: str | None = None) -> Result:
         in_first = _first_group(fit)
         assert fit.data is not None
         a, b = fit.data[:, in_first], fit.data[:, ~in_first]
+        _check_unchanged(fit, a, b)
         _warn_of_design(fit, a.shape[1], b.shape[1])
         versions = rbridge.versions("MAnorm2", "locfit")
         if engine == "package" or (engine is None and "MAnorm2" in versions):
@@ -111,6 +112,20 @@ def _first_group(fit: LinearFit) -> Bools:
     if all(np.count_nonzero(np.ptp(fit.data[:, g], axis=1)) < 2 for g in (in_first, ~in_first)):
         raise InputError("MAnorm2 needs rows that vary within a group. Check the matrix.")
     return in_first
+
+
+def _check_unchanged(fit: LinearFit, a: Floats, b: Floats) -> None:
+    """A fit shares its matrix with the caller, to save memory, and only MAnorm2 reads it again."""
+    samples = a.shape[1] + b.shape[1]
+    average = (a.sum(axis=1) + b.sum(axis=1)) / samples
+    sigma = np.sqrt(sum(each.var(axis=1) * each.shape[1] for each in (a, b)) / (samples - 2))
+    moved = np.abs(average - fit.average) + np.abs(sigma - np.sqrt(fit.variances.s2))
+    # Wide enough for a variance of float32 rounding, which the fit has set to 0.
+    if not (moved <= 1e-5 * (np.abs(a).max(axis=1) + np.abs(b).max(axis=1) + sigma)).all():
+        raise InputError(
+            "The matrix was changed in place after lm_fit(), and MAnorm2 needs the values that "
+            "were fitted. Call lm_fit() again."
+        )
 
 
 def _warn_of_design(fit: LinearFit, size: int, other_size: int) -> None:

@@ -136,6 +136,16 @@ def test_what_manorm2_cannot_test_is_refused(y):
     assert any("'(Intercept)' borrow its variance" in said for said in of_fit("~ line").warnings)
 
 
+@pytest.mark.parametrize("change", [lambda y: y + 1, lambda y: np.roll(y, 1, axis=1)])
+def test_a_matrix_changed_after_the_fit_is_refused(y, change):
+    values = np.array(y, order="C")
+    fit = lt.lm_fit(values, "~ line", samples=pd.DataFrame({"line": GROUPS}))
+    fit = lt.contrasts_fit(fit, [("line", "b", "a")])
+    values[:] = change(values)
+    with pytest.raises(lt.InputError, match="changed in place"):
+        lt.ebayes(fit, "manorm2")
+
+
 def test_the_normalisation_gives_the_papers_matrix_from_raw_bins():
     bins = read("data/chipseq_profile_bins.tsv.gz")
     expected, sheet, _ = load("chipseq")
