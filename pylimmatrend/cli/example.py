@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pylimmatrend as lt
 from pylimmatrend.cli import test
-from pylimmatrend.cli.outputs import check_outputs, say
+from pylimmatrend.cli.outputs import check_outputs, emit_text, say
 from pylimmatrend.errors import InputError, Notice
 from pylimmatrend.paths import expanded
 
@@ -41,19 +41,17 @@ def run(args: argparse.Namespace) -> None:
         matrix, sheet = str(folder / _MATRIX), str(folder / _SHEET)
         parser = argparse.ArgumentParser()
         test.add_arguments(parser)
-        print(
-            f"Simulated {N_GENES:,} genes, of which the treatment changes {N_CHANGED}.", flush=True
-        )
+        emit_text(f"Simulated {N_GENES:,} genes, of which the treatment changes {N_CHANGED}.")
         warnings.simplefilter("ignore", Notice)  # that 'peptides' is no sample is no news here
         result = test.tested(parser.parse_args([f"--samples={sheet}", *_QUESTION, "--", matrix]))
     top = result.top_table(n=5)[_SHOWN].rename_axis(None)
-    print(f"\n{result.summary()}\n\n{top.to_string(float_format='{:.3g}'.format)}")
+    emit_text(f"\n{result.summary()}\n\n{top.to_string(float_format='{:.3g}'.format)}")
     if args.write:
         lead = f"The files are in '{args.write}'. To test them, or your own in their place"
-        print(_NEXT.format(lead=lead, matrix=shlex.quote(matrix), sheet=shlex.quote(sheet)))
+        emit_text(_NEXT.format(lead=lead, matrix=shlex.quote(matrix), sheet=shlex.quote(sheet)))
     else:
-        print(_NEXT.format(lead="On your own files", matrix="data.csv", sheet="samples.csv"))
-        print("To see what the files look like: pylimmatrend example --write demo")
+        emit_text(_NEXT.format(lead="On your own files", matrix="data.csv", sheet="samples.csv"))
+        emit_text("To see what the files look like: pylimmatrend example --write demo")
     if args.report:
         from pylimmatrend import report
 

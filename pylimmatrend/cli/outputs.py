@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import os
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pylimmatrend.errors import InputError
-from pylimmatrend.io.atomic import check_writable
+from pylimmatrend.io.atomic import check_writable, failures_named
 from pylimmatrend.paths import expanded, is_folder
 
 if TYPE_CHECKING:
@@ -46,15 +47,26 @@ def emit_table(table: pd.DataFrame, path: str | None) -> None:
     if path is not None and path not in STANDARD_OUTPUT:
         write_table(table, path)
         return
+    frame = as_polars(table)
+    with _standard_output():
+        write_delimited(frame, sys.stdout.buffer, "\t")
+
+
+def emit_text(text: str) -> None:
+    """Write lines to standard output."""
+    with _standard_output():
+        print(text)
+
+
+@contextmanager
+def _standard_output() -> Iterator[None]:
     try:
-        sys.stdout.flush()
-        write_delimited(as_polars(table), sys.stdout.buffer, "\t")
-        sys.stdout.buffer.flush()
-    except BrokenPipeError:
-        raise
-    except OSError as error:
+        with failures_named("standard output"):
+            yield
+            sys.stdout.flush()
+    except InputError:
         discard_stdout()
-        raise InputError(f"Could not write the table: {error.strerror}.") from error
+        raise
 
 
 def discard_stdout() -> None:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from pylimmatrend import simulate
-from pylimmatrend.cli.outputs import check_outputs, emit_table, say
+from pylimmatrend.cli.outputs import check_outputs, emit_table, emit_text, say
 from pylimmatrend.errors import InputError
 from pylimmatrend.paths import expanded
 from pylimmatrend.simulate._laws import VarianceLaw
@@ -67,7 +67,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(args: argparse.Namespace) -> None:
     """Simulate, then write the table and a summary."""
     if args.list:
-        print("\n".join(setting.name for setting in simulate.settings(*args.settings)))
+        emit_text("\n".join(setting.name for setting in simulate.settings(*args.settings)))
         return
     settings = _settings(args)
     check_outputs({"-o": args.output}, [])

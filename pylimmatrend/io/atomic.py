@@ -19,7 +19,8 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
     check_writable(path)
     target = expanded(path)
     if _is_stream(target):
-        yield target
+        with failures_named(f"'{path}'"):
+            yield target
         return
     # Resolved, so that a symbolic link is written through and the rename stays on one disk.
     target = target.resolve()
@@ -39,6 +40,17 @@ def atomic_path(path: StrPath) -> Iterator[Path]:
         ) from error
     finally:
         temporary.unlink(missing_ok=True)
+
+
+@contextmanager
+def failures_named(stream: str) -> Iterator[None]:
+    """Turn a failed write to a stream into an `InputError`. A closed pipe is no failure."""
+    try:
+        yield
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"Could not write to {stream}: {error.strerror or error}.") from error
 
 
 def check_writable(path: StrPath, inputs: Iterable[StrPath] = ()) -> None:
