@@ -34,6 +34,21 @@ LAWS = {
     "twopoint": "two-point",
     "outliers": "2% outliers",
     "widening": "widening",
+    "constant": "constant",
+    "threepoint": "three-point: 0.1, 1, 5",
+    "lognormal15": "log-normal, sd 1.5",
+    "invchi2": "inverse-χ², 2 df",
+    "common": "5% outliers at 10 times",
+    "rare": "0.5% outliers at 100 times",
+}
+# Laws that are not among the six on which smooth_npmle's constants were tuned.
+OTHER_LAWS = {
+    "constant": lt.simulate.PointMasses(),
+    "threepoint": lt.simulate.PointMasses((0.1, 1, 5)),
+    "lognormal15": lt.simulate.LogNormal(1.5),
+    "invchi2": lt.simulate.InvChi2(2),
+    "common": lt.simulate.InvChi2(10, outliers=0.05, outlier_factor=10),
+    "rare": lt.simulate.InvChi2(10, outliers=0.005, outlier_factor=100),
 }
 
 
@@ -52,6 +67,8 @@ PARTS = (
     Part("n10000", 0.1, 100),
     Part("n10000", 1, 40),
     Part("n10000", 10, 40, draws=20),
+    Part("otherlaws", 0, 100),
+    Part("otherlaws", 10, 20, draws=20),
     Part("n2000", 0, 60),
     Part("n2000", 10, 40, draws=20),
     Part("n500", 0, 100),
@@ -75,6 +92,12 @@ PARTS = (
 
 def settings_of(part):
     """The named settings; "onemodule" is "correlated" with all rows in the same module."""
+    if part.variant == "otherlaws":
+        return [
+            replace(setting, name=setting.name.replace("lognormal", name), prior=law)
+            for name, law in OTHER_LAWS.items()
+            for setting in lt.simulate.settings(f"stress_lognormal_*_pct{part.percent}_n10000")
+        ]
     if part.variant != "onemodule":
         return lt.simulate.settings(f"stress_*_pct{part.percent}_{part.variant}")
     return [
@@ -139,7 +162,7 @@ def marked(value, exceeds):
 
 def by_law(table, measure):
     """One row a law; a cell holds the three df, in bold where the FDR is exceeded."""
-    cells = {title: {} for title in LAWS.values()} | {"Mean": {}}
+    cells = {title: {} for law, title in LAWS.items() if law in set(table["law"])} | {"Mean": {}}
     for method, rows in table.groupby("method"):
         for law, three in rows.sort_values("df_residual").groupby("law"):
             cells[LAWS[law]][method] = " / ".join(map(marked, three[measure], three["exceeds"]))
@@ -184,6 +207,8 @@ def print_margins(table):
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--methods", nargs="+", default=list(TITLES), choices=list(TITLES))
+    variants = list(dict.fromkeys(part.variant for part in PARTS))
+    parser.add_argument("--variants", nargs="+", default=variants, choices=variants)
     parser.add_argument("--replicates", type=int, help="in place of each part's own number")
     parser.add_argument("--seed", type=int, default=2026)
     parser.add_argument("--workers", type=int)
@@ -195,13 +220,14 @@ def main():
     parts = [
         part._replace(methods=tuple(method for method in part.methods if method in args.methods))
         for part in PARTS
+        if part.variant in args.variants
     ]
     table = pd.concat([run(part, args) for part in parts if part.methods], ignore_index=True)
     if args.cells:
         table.to_csv(args.cells, sep="\t", index=False)
 
-    full_size = table[table["variant"] == "n10000"]
-    for percent, rows in full_size.groupby("percent"):
+    full_size = table[table["variant"].isin(["n10000", "otherlaws"])]
+    for (_, percent), rows in full_size.groupby(["variant", "percent"]):
         for measure in ("fdr", "power") if percent else ("fdr",):
             title = f"{measure} at 2 / 4 / 8 df, with {percent:g}% true effects"
             print_markdown(title, "Variances", by_law(rows, measure))
