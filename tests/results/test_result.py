@@ -37,7 +37,9 @@ def test_status_says_why_a_row_is_special():
         ["zero_variance"] * 2,
         ["ok"] * 2,
     ]
-    assert (RESULT.p_value.isna() == RESULT.status.isin(["all_missing", "not_estimable"])).all(None)
+    assert (RESULT.p_value.isna() == RESULT.status.isin(["all_missing", "not_estimable"])).all(
+        axis=None
+    )
 
 
 def test_the_t_test_gives_no_p_value_without_a_variance():
