@@ -36,10 +36,15 @@ def _loosest(name: str) -> str:
 _SPELLINGS: tuple[Callable[[str], str], ...] = (str, folded, r_mangled, _loosest)
 
 
-def count_matches(names: Iterable[object], columns: Iterable[object]) -> int:
-    """How many distinct `names` are among `columns`, in any accepted spelling."""
+def among(columns: Iterable[object]) -> Callable[[str], bool]:
+    """A test of whether a name is one of `columns`, in any accepted spelling."""
     keys = {_loosest(as_text(column)) for column in columns}
-    return sum(_loosest(name) in keys for name in set(map(as_text, names)))
+    return lambda name: _loosest(name) in keys
+
+
+def count_matches(names: Iterable[object], columns: Iterable[object]) -> int:
+    """How many distinct `names` are among `columns`."""
+    return sum(map(among(columns), set(map(as_text, names))))
 
 
 class _Claim(IntEnum):
@@ -113,10 +118,10 @@ def match_sheet(sheet: pd.DataFrame, columns: Sequence[object]) -> list[int]:
     chosen = max(candidates, key=lambda each: count_matches(each.names, columns))
     names = chosen.names
     positions = match_samples(names, columns)
-    keys = {_loosest(as_text(column)) for column in columns}
+    is_column = among(columns)
     for rival in candidates:
-        pairs = zip(map(_loosest, rival.names), map(_loosest, names), strict=True)
-        differs = any(theirs != ours for theirs, ours in pairs if theirs in keys)
+        pairs = zip(rival.names, names, strict=True)
+        differs = any(is_column(their) and _loosest(their) != _loosest(our) for their, our in pairs)
         nearly_all = count_matches(rival.names, columns) >= 0.75 * len(names)
         if rival.claim <= chosen.claim and nearly_all and differs:
             raise InputError(

@@ -4,7 +4,7 @@ import pandas as pd
 import polars as pl
 
 from pylimmatrend.errors import InputError, listed
-from pylimmatrend.inputs.sample_names import count_matches, sheet_names
+from pylimmatrend.inputs.sample_names import among, sheet_names
 from pylimmatrend.io.cells import Cells, Table
 from pylimmatrend.io.columns import measurements
 from pylimmatrend.io.delimited import read_delimited
@@ -30,7 +30,8 @@ def read_count_files(folder: StrPath, sheet: pd.DataFrame | None) -> Table:
             f"'{folder}' is a folder, and none of its files is named after a sample of the sheet "
             f"({listed(names, 4)}). Name the matrix file itself, or a folder of htseq-count files."
         )
-    chosen = {path: name for path, name in naming.items() if count_matches([name], names)}
+    is_sample = among(names)
+    chosen = {path: name for path, name in naming.items() if is_sample(name)}
     files = [_counts(path) for path in chosen]
     first = files[0]
     for other in files[1:]:
