@@ -156,11 +156,8 @@ class Result:
         index = contrast_position(self.fit.names, contrast)
         columns = self._columns(index)
         if confint:
-            lower, upper = self.confint(0.95 if confint is True else confint)
-            limits = {
-                "ci_lower": lower.to_numpy()[:, index],
-                "ci_upper": upper.to_numpy()[:, index],
-            }
+            lower, upper = self._limits(0.95 if confint is True else confint, [index])
+            limits = {"ci_lower": lower[:, 0], "ci_upper": upper[:, 0]}
             columns = {"log_fc": columns["log_fc"], **limits, **columns}
         rows = tables.row_order(columns, sort_by)[:n]
         if limma_names:
@@ -203,14 +200,17 @@ class Result:
         return {}
 
     @computing("Finding the intervals")
-    def confint(self, level: float = 0.95) -> Interval:
-        """Intervals for the effects: the values whose p-value would exceed 1 − `level`."""
+    def _limits(self, level: float, contrasts: list[int] | slice) -> tuple[Floats, Floats]:
         alpha = 1 - check_fraction("level", level)
         if alpha not in self._critical_sizes:
             self._critical_sizes[alpha] = rowwise.critical_sizes(self.prior, self.variances, alpha)
-        effects = self.fit.effects
-        margin = self._critical_sizes[alpha][:, None] * effects.unscaled_sd
-        return Interval(*(self.fit.frame(effects.estimates + side * margin) for side in (-1, 1)))
+        estimates = self.fit.effects.estimates[:, contrasts]
+        margin = self._critical_sizes[alpha][:, None] * self.fit.effects.unscaled_sd[:, contrasts]
+        return estimates - margin, estimates + margin
+
+    def confint(self, level: float = 0.95) -> Interval:
+        """Intervals for the effects: the values whose p-value would exceed 1 − `level`."""
+        return Interval(*map(self.fit.frame, self._limits(level, slice(None))))
 
     def treat(self, lfc: float) -> Result:
         """Test |effect| ≤ `lfc` in place of effect = 0, under the same prior."""
