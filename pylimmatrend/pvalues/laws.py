@@ -20,24 +20,19 @@ _TABLE_CELLS = _TABLE_STEPS * _TABLE_END
 
 def tail(t: Floats, df: Floats | float, rank: int = 1) -> Floats:
     """P(T > t) for t ≥ 0. `df` is one number, or one for each column of `t`."""
-    if np.isinf(df).all():
-        return special.erfc(t * np.sqrt(0.5)) if rank == 1 else special.chdtrc(rank, t * t)
-    if rank > 1:
-        return special.fdtrc(rank, df, t * t / rank)
+    if rank > 1 or np.isinf(df).all():
+        return _exact_tail(t, df, rank)
     levels, level = np.unique(df, return_inverse=True)
     if t.size < _TABLE_CELLS * len(levels):
-        return 2 * special.stdtr(df, -t)
+        return _exact_tail(t, df, rank)
     return _tabulated_student_tail(t, df, levels, level)
 
 
 def log_tail(t: Floats, df: Floats | float, rank: int = 1) -> Floats:
     """log P(T > t), finite however large t is."""
-    if np.isinf(df).all():
-        if rank == 1:
-            return special.log_ndtr(-t) + np.log(2)
-        plain = special.chdtrc(rank, t * t)
-    else:
-        plain = 2 * special.stdtr(df, -t) if rank == 1 else special.fdtrc(rank, df, t * t / rank)
+    if rank == 1 and np.isinf(df).all():
+        return special.log_ndtr(-t) + np.log(2)
+    plain = _exact_tail(t, df, rank)
     logged = np.log(np.maximum(plain, UNDERFLOW))
     far = plain < UNDERFLOW
     if far.any():
@@ -48,6 +43,12 @@ def log_tail(t: Floats, df: Floats | float, rank: int = 1) -> Floats:
             far_df = np.broadcast_to(df, t.shape)[far]
             logged[far] = _log_lower_beta(far_df / 2, rank / 2, squares / far_df)
     return logged
+
+
+def _exact_tail(t: Floats, df: Floats | float, rank: int) -> Floats:
+    if np.isinf(df).all():
+        return special.erfc(t * np.sqrt(0.5)) if rank == 1 else special.chdtrc(rank, t * t)
+    return 2 * special.stdtr(df, -t) if rank == 1 else special.fdtrc(rank, df, t * t / rank)
 
 
 def _log_upper_gamma(a: float, x: Floats) -> Floats:
