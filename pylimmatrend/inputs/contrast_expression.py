@@ -9,6 +9,7 @@ import numpy as np
 
 from pylimmatrend.arrays import Floats
 from pylimmatrend.errors import InputError, closest, listed
+from pylimmatrend.inputs.formula import INTERCEPT
 
 _NUMBER = r"(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?"
 _DEEPEST = 50
@@ -31,8 +32,8 @@ def parse_contrast(text: str, names: Sequence[str]) -> Floats:
 
 def _tokens(text: str, names: Sequence[str]) -> list[Token]:
     position_of = {name: position for position, name in enumerate(names) if name}
-    if "(Intercept)" in position_of:
-        position_of.setdefault("Intercept", position_of["(Intercept)"])
+    if INTERCEPT in position_of:
+        position_of.setdefault("Intercept", position_of[INTERCEPT])
     # The longest name wins, so that one like "groupKO-1" needs no quoting.
     known = "|".join(map(re.escape, sorted(position_of, key=len, reverse=True)))
     pattern = re.compile(

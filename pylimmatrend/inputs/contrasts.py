@@ -14,6 +14,7 @@ from pylimmatrend.arrays import Floats
 from pylimmatrend.effects import Effects
 from pylimmatrend.errors import InputError, closest, listed, warn
 from pylimmatrend.inputs.contrast_expression import parse_contrast
+from pylimmatrend.inputs.formula import INTERCEPT
 from pylimmatrend.inputs.frames import as_text, has_labels
 from pylimmatrend.inputs.matrix import dense_floats
 from pylimmatrend.inputs.sample_names import folded
@@ -159,7 +160,7 @@ def _difference_by_names(names: Sequence[str], factor: str, level: str, referenc
             vector[names.index(found[0])] += sign
         else:
             unnamed.append(each)
-    if len(unnamed) == 2 or (unnamed and not {"(Intercept)", "Intercept"} & set(names)):
+    if len(unnamed) == 2 or (unnamed and not {INTERCEPT, "Intercept"} & set(names)):
         raise InputError(
             f"No coefficient stands for level {listed(unnamed)} of {factor!r}. Give the contrast "
             f"as an expression over {listed(names, 20)}."

@@ -16,6 +16,7 @@ from pylimmatrend.arrays import Bools
 from pylimmatrend.diagnostics.orthogonality import warn_unless_orthogonal
 from pylimmatrend.errors import InputError, Notice, counted, warn
 from pylimmatrend.inputs.covariate import with_covariate
+from pylimmatrend.inputs.formula import INTERCEPT
 from pylimmatrend.priors.base import Prior, PriorFamily
 from pylimmatrend.priors.fitting import check_covariate, check_reuse
 from pylimmatrend.priors.names import FAMILIES, family_of
@@ -160,7 +161,7 @@ def _regular_rows(variances: Variances) -> Bools:
 def _narrowed(fit: LinearFit, contrast: str | int | None) -> LinearFit:
     """The fit with only the contrasts to simulate."""
     if contrast is None:
-        places = [i for i, name in enumerate(fit.names) if name != "(Intercept)"] or [0]
+        places = [i for i, name in enumerate(fit.names) if name != INTERCEPT] or [0]
     else:
         places = [contrast_position(fit.names, contrast)]
     names = tuple(fit.names[i] for i in places)
