@@ -26,8 +26,8 @@ def checked_result(
     prior: Prior,
     variances: Variances,
     *,
-    covariate_name: str = "average intensity",
-    earlier_warnings: tuple[str, ...] = (),
+    covariate_name: str,
+    earlier_warnings: tuple[str, ...],
     provenance: Mapping[str, str] | None = None,
 ) -> Result:
     """Test every row under `prior`. The result keeps the fit's warnings and those given here."""

@@ -30,7 +30,8 @@ def write_table(table: pd.DataFrame | pl.DataFrame, path: StrPath) -> None:
     """
     suffix, packed = table_format(path)
     frame = as_polars(table)
-    check_capacity(path, *frame.shape)
+    if suffix == ".xlsx":
+        _check_capacity(path, *frame.shape)
     with atomic_path(path) as temporary, temporary.open("wb") as file:
         if suffix == ".xlsx":
             file.write(_xlsx(frame))
@@ -68,9 +69,9 @@ def table_format(path: StrPath) -> tuple[str, bool]:
     return suffix, packed
 
 
-def check_capacity(path: StrPath, rows: int, columns: int = 0) -> None:
+def _check_capacity(path: StrPath, rows: int, columns: int) -> None:
     """Refuse a table that is too large for a worksheet."""
-    if table_format(path)[0] == ".xlsx" and (rows > _XLSX_ROWS or columns > _XLSX_COLUMNS):
+    if rows > _XLSX_ROWS or columns > _XLSX_COLUMNS:
         raise InputError(
             f"A worksheet holds {_XLSX_ROWS:,} rows and {_XLSX_COLUMNS:,} columns, too few for "
             f"this table of {rows:,} rows. Write .tsv, .csv or .parquet instead of '{path}'."
