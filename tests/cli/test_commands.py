@@ -15,6 +15,7 @@ import pylimmatrend as lt
 from pylimmatrend.cli import COMMANDS
 from pylimmatrend.priors.names import ALIASES, FAMILIES
 from tests.cli.shell import shell
+from tests.experiments import fit_of
 from tests.io.experiment import matrix, save, sheet, text
 from tests.shared_files import shared_path
 
@@ -34,7 +35,7 @@ def folder(tmp_path, monkeypatch):
 
 @pytest.fixture(scope="module")
 def fit():
-    return lt.contrasts_fit(lt.lm_fit(Y, "~ group", samples=sheet()), [("group", "B", "A")])
+    return fit_of(Y, sheet())
 
 
 def melanoma(matrix, samples, design, *flags):

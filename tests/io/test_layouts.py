@@ -7,12 +7,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pylimmatrend as lt
 from pylimmatrend.errors import InputError
 from tests.cli.shell import shell
+from tests.experiments import fit_of
 from tests.io import experiment
 from tests.io.experiment import SAMPLES, counts, save, sheet, text, unquoted
 from tests.shared_files import load, shared_path
 
 ROWS = 300
-CONTRAST = {"B_vs_A": ("group", "B", "A")}
 
 
 def run(path, *flags, names=SAMPLES):
@@ -21,8 +21,7 @@ def run(path, *flags, names=SAMPLES):
 
 
 def p_values(values, covariate=None):
-    fit = lt.contrasts_fit(lt.lm_fit(values, "~ group", samples=sheet()), CONTRAST)
-    return lt.ebayes(fit, covariate=covariate).p_value["B_vs_A"]
+    return lt.ebayes(fit_of(values, sheet()), covariate=covariate).p_value["B_vs_A"]
 
 
 def count_p_values():
